@@ -1,0 +1,1 @@
+"""Test problems, comparisons with peers, and the asv suite."""

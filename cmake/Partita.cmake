@@ -1,0 +1,84 @@
+# What every target shares: the include root, OpenMP, and arithmetic exactly as written.
+add_library(partita_common INTERFACE)
+target_include_directories(partita_common INTERFACE ${PROJECT_SOURCE_DIR}/csrc)
+
+if(PARTITA_OPENMP)
+  find_package(OpenMP COMPONENTS C)
+endif()
+if(PARTITA_OPENMP AND OpenMP_C_FOUND)
+  target_link_libraries(partita_common INTERFACE OpenMP::OpenMP_C)
+else()
+  message(STATUS "partita: building without OpenMP, so every solve uses one thread")
+endif()
+
+set(partita_warnings "")
+if(NOT MSVC)
+  # Fused multiply-adds would make answers depend on the instruction set.
+  target_compile_options(partita_common INTERFACE -ffp-contract=off -fno-math-errno)
+  target_link_libraries(partita_common INTERFACE m)
+  set(partita_warnings -Wall -Wextra -Wshadow -Wstrict-prototypes -Wvla -Wno-unknown-pragmas)
+  if(PARTITA_WERROR)
+    list(APPEND partita_warnings -Werror)
+  endif()
+endif()
+
+if(PARTITA_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=undefined)
+  target_compile_options(partita_common INTERFACE ${sanitizers} -O1 -g1 -fno-omit-frame-pointer)
+  target_link_options(partita_common INTERFACE ${sanitizers})
+endif()
+
+# The instruction sets, each with its number of lanes and its flags. See csrc/linalg/isa.h.
+set(partita_isas scalar)
+set(partita_lanes_scalar 1)
+if(NOT MSVC)
+  list(APPEND partita_isas baseline)
+  set(partita_lanes_baseline 2)
+  target_compile_definitions(partita_common INTERFACE PARTITA_HAS_VECTORS)
+  if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+    list(APPEND partita_isas avx2 avx512)
+    set(partita_lanes_avx2 4)
+    set(partita_flags_avx2 -mavx2)
+    set(partita_lanes_avx512 8)
+    set(partita_flags_avx512 -mavx512f -mavx512dq -mavx512vl)
+    target_compile_definitions(partita_common INTERFACE PARTITA_HAS_AVX)
+  endif()
+endif()
+
+function(_partita_add_objects module target)
+  add_library(${target} OBJECT ${ARGN})
+  target_link_libraries(${target} PRIVATE partita_common)
+  target_compile_options(${target} PRIVATE ${partita_warnings})
+  target_sources(${module} PRIVATE $<TARGET_OBJECTS:${target}>)
+endfunction()
+
+# partita_add_module(<name> [SOURCES ...] [LANE_SOURCES ...])
+# Builds partita._core.<name> from its .pyx. LANE_SOURCES are compiled once per instruction set.
+function(partita_add_module name)
+  cmake_parse_arguments(PARSE_ARGV 1 ARG "" "" "SOURCES;LANE_SOURCES")
+  cython_transpile(
+    ${PROJECT_SOURCE_DIR}/src/partita/_core/${name}.pyx
+    LANGUAGE C
+    CYTHON_ARGS -3 -I ${PROJECT_SOURCE_DIR}/src --module-name partita._core.${name}
+    OUTPUT_VARIABLE generated)
+  set(module partita_${name})
+  python_add_library(${module} MODULE WITH_SOABI ${generated})
+  set_target_properties(${module} PROPERTIES OUTPUT_NAME ${name})
+  target_link_libraries(${module} PRIVATE partita_common)
+  if(NOT MSVC)
+    # The bindings only pass pointers on, and take minutes to optimise fully.
+    set_source_files_properties(${generated} PROPERTIES COMPILE_OPTIONS -O1)
+  endif()
+  if(ARG_SOURCES)
+    _partita_add_objects(${module} ${module}_core ${ARG_SOURCES})
+  endif()
+  if(ARG_LANE_SOURCES)
+    foreach(isa IN LISTS partita_isas)
+      _partita_add_objects(${module} ${module}_${isa} ${ARG_LANE_SOURCES})
+      target_compile_options(${module}_${isa} PRIVATE ${partita_flags_${isa}})
+      target_compile_definitions(${module}_${isa} PRIVATE PARTITA_ISA=${isa}
+                                                          LANES=${partita_lanes_${isa}})
+    endforeach()
+  endif()
+  install(TARGETS ${module} DESTINATION partita/_core)
+endfunction()

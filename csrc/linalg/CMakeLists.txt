@@ -1,0 +1,2 @@
+partita_add_module(blas)
+partita_add_module(machine)

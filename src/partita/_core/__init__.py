@@ -1,0 +1,1 @@
+"""Cython bindings to the C core."""

@@ -1,0 +1,1 @@
+"""The table of BLAS and LAPACK routines. Only other bindings use it."""

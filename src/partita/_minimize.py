@@ -1,0 +1,92 @@
+"""One problem, with SciPy's arguments, by any method."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+import partita
+from partita._options import check_choice
+from partita._result import Result
+from partita._typing import UserFunction
+
+_METHODS = ("ssle", "vu", "penalty", "barrier", "zoutendijk")
+
+
+def minimize(
+    fun: UserFunction,
+    x0: ArrayLike,
+    args: Any = (),
+    method: str | UserFunction = "ssle",
+    jac: Any = None,
+    hess: Any = None,
+    hessp: UserFunction | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: UserFunction | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Minimise a function of several variables within bounds and constraints.
+
+    The arguments and conventions are those of `scipy.optimize.minimize`.
+
+    Parameters
+    ----------
+    fun : callable
+        The objective, ``fun(x, *args) -> float``.
+    x0 : array_like, shape (n,)
+        The start. It need not be feasible.
+    args : tuple, optional
+        Extra arguments of `fun`, `jac`, `hess` and `hessp`.
+    method : {"ssle", "vu", "penalty", "barrier", "zoutendijk"}, optional
+        "ssle" suits smooth problems, and "vu" those with kinks.
+    jac : callable or bool, optional
+        The gradient, or True if `fun` returns it after the value. Approximated if missing.
+    hess, hessp : callable, optional
+        The Hessian ``hess(x, *args)``, or its product ``hessp(x, v, *args)``.
+    bounds : Bounds or sequence of (low, high), optional
+        None stands for no limit.
+    constraints : dict, LinearConstraint, NonlinearConstraint, or a sequence of them
+        In a dict, ``"ineq"`` means ``fun(x) >= 0``.
+    tol : float, optional
+        The tolerance on the residuals of the optimality conditions.
+    callback : callable, optional
+        Called after each iteration as ``callback(x)`` or ``callback(intermediate_result)``.
+        Raising StopIteration ends the run.
+    options : dict, optional
+        ``maxiter``, ``time_limit``, ``disp``, ``history``, ``warm_start``, and the method's own.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import partita as pt
+    >>> disc = {"type": "ineq", "fun": lambda x: 2 - x @ x}
+    >>> pt.minimize(lambda x: x[0] + x[1], [0.0, 0.0], constraints=disc).x.round(5)
+    array([-1., -1.])
+    """
+    if not callable(method):
+        name = method.lower() if isinstance(method, str) else method
+        method = getattr(partita, check_choice("method", name, _METHODS))
+    assert callable(method)
+    if options is not None and not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, got {type(options).__name__}")
+    keywords = dict(options or {})
+    if tol is not None:
+        keywords.setdefault("tol", tol)
+    result: Result = method(
+        fun,
+        x0,
+        args=args,
+        jac=jac,
+        hess=hess,
+        hessp=hessp,
+        bounds=bounds,
+        constraints=constraints,
+        callback=callback,
+        **keywords,
+    )
+    return result

@@ -1,0 +1,104 @@
+"""Watching a run: the callback, the iteration table, the history and the clock."""
+
+import inspect
+import math
+import time
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+from partita._options import Options
+from partita._result import Result, Status
+from partita._typing import UserFunction
+
+_COLUMN_WIDTH = 16
+
+
+class Monitor:
+    """A solver calls `report` after each iteration and `finish` with its result.
+
+    When `active` is false nobody reads the records, and `out_of_time` is all that is needed.
+    """
+
+    def __init__(
+        self,
+        options: Options,
+        callback: UserFunction | None,
+        columns: Sequence[str] = ("nit", "nfev", "fun", "constr_violation", "optimality"),
+    ) -> None:
+        self._callback = None if callback is None else _adapt(callback)
+        self._columns = columns if options.disp else ()
+        self._disp = options.disp
+        self._header_due = True
+        self._history: list[Result] | None = [] if options.history else None
+        limit = math.inf if options.time_limit is None else options.time_limit
+        self.deadline = time.monotonic() + limit
+        self.active = bool(callback is not None or self._columns or options.history)
+
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self.deadline
+
+    def report(self, **fields: Any) -> Status | None:
+        """Record an iterate, and return the status with which the run must end, if any.
+
+        The record keeps the arrays, so pass ones that the solver will not write to again.
+        """
+        record = Result(fields)
+        if self._history is not None:
+            self._history.append(record)
+        if self._columns:
+            self._print_row(record)
+        if self._callback is not None:
+            try:
+                if self._callback(Result(record, x=record["x"].copy())):
+                    return Status.STOPPED
+            except StopIteration:
+                return Status.STOPPED
+        return Status.TIME_LIMIT if self.out_of_time() else None
+
+    def finish(self, result: Result) -> Result:
+        if self._history is not None:
+            result["history"] = self._history
+        if self._disp:
+            print(result["message"])
+        return result
+
+    def _print_row(self, record: Result) -> None:
+        if self._header_due:
+            print(" ".join(f"{name:>{_width(record.get(name))}}" for name in self._columns))
+            self._header_due = False
+        print(" ".join(_cell(record.get(name)) for name in self._columns), flush=True)
+
+
+def _width(value: Any) -> int:
+    return _COLUMN_WIDTH // 2 if isinstance(value, Integral) else _COLUMN_WIDTH
+
+
+def _cell(value: Any) -> str:
+    text = "" if value is None else str(value) if isinstance(value, Integral) else f"{value:.8e}"
+    return f"{text:>{_width(value)}}"
+
+
+def _adapt(callback: UserFunction) -> Callable[[Result], bool]:
+    """One calling form for SciPy's three. It returns whether the callback asked to stop."""
+    if not callable(callback):
+        raise TypeError(f"callback must be callable, got {type(callback).__name__}")
+    try:
+        parameters = inspect.signature(callback).parameters
+    except (TypeError, ValueError):
+        parameters = inspect.Signature().parameters
+    wants_record = set(parameters) == {"intermediate_result"}
+    required = [
+        p for p in parameters.values() if p.default is p.empty and p.kind < p.VAR_POSITIONAL
+    ]
+
+    def call(record: Result) -> bool:
+        if wants_record:
+            callback(intermediate_result=record)
+        elif len(required) == 2:  # trust-constr's form, which stops by returning True
+            return bool(callback(record["x"], record))
+        else:
+            callback(record["x"])
+        return False
+
+    return call

@@ -1,0 +1,81 @@
+"""How many threads a solve uses, and keeping the BLAS pools out of their way."""
+
+import functools
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from partita._core.machine import has_openmp
+from partita._options import check_count
+
+# libgomp aborts the process when it cannot start a thread, so absurd requests are capped.
+_MOST_THREADS = 256
+
+
+class _Process:
+    """State of the whole process, which a forked child must revise."""
+
+    def __init__(self, *, forked: bool) -> None:
+        self.forked = forked
+        self.lock = threading.Lock()
+        self.limit_holders = 0
+        self.limit: Any = None
+
+
+_process = _Process(forked=False)
+
+
+def _after_fork() -> None:
+    global _process
+    _process = _Process(forked=True)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
+
+
+def resolve_threads(threads: int | None = None) -> int:
+    """The number of OpenMP threads: `threads`, then OMP_NUM_THREADS, then the usable CPUs.
+
+    A forked child gets one, because libgomp hangs there once anything in the parent has used it.
+    """
+    count = _default_threads() if threads is None else check_count("threads", threads, least=1)
+    return min(count, _MOST_THREADS) if has_openmp() and not _process.forked else 1
+
+
+def _default_threads() -> int:
+    outermost = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+    if outermost.isdecimal() and int(outermost) > 0:
+        return int(outermost)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@functools.cache
+def _blas_pools() -> Any:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Hold NumPy's and SciPy's BLAS at one thread, since their idle workers spin.
+
+    The limit is the whole process's, so the last of several overlapping solves lifts it.
+    """
+    process = _process
+    with process.lock:
+        if process.limit_holders == 0:
+            process.limit = _blas_pools().limit(limits=1)
+        process.limit_holders += 1
+    try:
+        yield
+    finally:
+        with process.lock:
+            process.limit_holders -= 1
+            if process.limit_holders == 0:
+                process.limit.restore_original_limits()

@@ -1,0 +1,84 @@
+"""Users' numbers and matrices as float64 arrays, with errors that name the argument."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.linalg import LinearOperator
+
+from partita._typing import Floats
+
+Matrix: TypeAlias = "Floats | scipy.sparse.csr_array[np.float64]"
+
+FLOAT = np.dtype(np.float64)
+EPSILON = float(np.finfo(np.float64).eps)
+# Enough of a value's text to recognise it in a message.
+SHOWN_CHARACTERS = 60
+
+
+def shown(value: object) -> str:
+    """Describe a value briefly, for the "got ..." part of a message."""
+    text = " ".join(repr(value).split())
+    if len(text) > SHOWN_CHARACTERS:
+        text = text[:SHOWN_CHARACTERS] + "..."
+    return f"{type(value).__name__} {text}" if value is not None else "None"
+
+
+def require_callable(value: object, name: str) -> None:
+    """Raise TypeError unless ``value`` can be called."""
+    if not callable(value):
+        raise TypeError(f"{name} must be callable, got {shown(value)}")
+
+
+def real_array(value: Any, name: str) -> Floats:
+    """Return a C-ordered float64 copy, refusing None, text and complex numbers."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "fiub":
+            return array.astype(FLOAT, order="C")
+        if array.dtype.kind == "O":
+            return np.array([float(entry) for entry in array.flat]).reshape(array.shape)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{name} must be real numbers in a regular array, got {shown(value)}")
+
+
+def precision_of(value: Any) -> float:
+    """Return the machine epsilon of a value's type, never below that of float64."""
+    dtype = np.asarray(value).dtype
+    return float(np.finfo(dtype).eps) if dtype.kind == "f" and dtype.itemsize < 8 else EPSILON
+
+
+def real_vector(value: Any, size: int, name: str) -> Floats:
+    """Return a copy of shape (size,), from any shape with that many entries."""
+    if type(value) is np.ndarray and value.dtype is FLOAT and value.shape == (size,):
+        return value.copy()
+    array = real_array(value.toarray() if hasattr(value, "toarray") else value, name)
+    if array.size != size:
+        raise ValueError(f"{name} must have shape ({size},), got shape {array.shape}")
+    return array.reshape(size)
+
+
+def real_matrix(value: Any, shape: tuple[int, int], name: str) -> Matrix:
+    """Return a dense or CSR copy. A single row or column may come as a vector."""
+    if type(value) is np.ndarray and value.dtype is FLOAT and value.shape == shape:
+        return value.copy()
+    if isinstance(value, LinearOperator):
+        value = value @ np.eye(value.shape[1])
+    sparse = not isinstance(value, (np.ndarray, list)) and scipy.sparse.issparse(value)
+    if not sparse:
+        value = real_array(value, name)
+    elif value.dtype.kind not in "fiub":
+        raise TypeError(f"{name} must be real numbers, got a sparse matrix of {value.dtype}")
+    if value.shape != shape:
+        size = value.size if not sparse else np.prod(value.shape)
+        if min(shape) > 1 or size != shape[0] * shape[1]:
+            raise ValueError(f"{name} must have shape {shape}, got shape {value.shape}")
+        value = value.reshape(shape)
+    matrix: Matrix = scipy.sparse.csr_array(value, dtype=FLOAT, copy=True) if sparse else value
+    return matrix
+
+
+def dense(matrix: Matrix) -> Floats:
+    """Return a dense matrix as it is, and a sparse one expanded."""
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -86,6 +86,9 @@ typedef struct {
                    blas_int *lwork, blas_int *info);
     void (*dsytrs)(char *uplo, blas_int *n, blas_int *nrhs, double *a, blas_int *lda,
                    blas_int *ipiv, double *b, blas_int *ldb, blas_int *info);
+    void (*dtpqrt)(blas_int *m, blas_int *n, blas_int *l, blas_int *nb, double *a, blas_int *lda,
+                   double *b, blas_int *ldb, double *t, blas_int *ldt, double *work,
+                   blas_int *info);
 } partita_blas;
 
 #endif

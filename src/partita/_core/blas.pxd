@@ -37,6 +37,7 @@ cdef extern from "linalg/blas.h":
         void *dsytrd
         void *dsytrf
         void *dsytrs
+        void *dtpqrt
 
 
 cdef const partita_blas *blas_table() noexcept nogil

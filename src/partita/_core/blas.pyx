@@ -40,6 +40,7 @@ table.dsyevr = <void *> cython_lapack.dsyevr
 table.dsytrd = <void *> cython_lapack.dsytrd
 table.dsytrf = <void *> cython_lapack.dsytrf
 table.dsytrs = <void *> cython_lapack.dsytrs
+table.dtpqrt = <void *> cython_lapack.dtpqrt
 
 
 cdef const partita_blas *blas_table() noexcept nogil:

@@ -2,6 +2,7 @@
 
 from partita._problem.bounds import make_bounds, move_inside
 from partita._problem.constraints import Constraints, make_constraints
+from partita._problem.derivative_check import check_derivatives
 from partita._problem.objective import Objective
 from partita._problem.problem import Problem, make_point, make_problem
 
@@ -9,6 +10,7 @@ __all__ = [
     "Constraints",
     "Objective",
     "Problem",
+    "check_derivatives",
     "make_bounds",
     "make_constraints",
     "make_point",

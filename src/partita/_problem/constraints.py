@@ -1,6 +1,6 @@
 """All constraints of one problem, stacked in the order given."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -23,17 +23,17 @@ class Constraints:
 
     def __init__(self, parts: list[Rows], start: Floats, bounds: tuple[Floats, Floats]) -> None:
         self._start, self._bounds = start, bounds
-        self._parts: list[tuple[Rows, slice]] = []
+        self.parts: list[tuple[Rows, slice]] = []
         m = 0
         for part in parts:
-            self._parts.append((part, slice(m, m + part.size)))
+            self.parts.append((part, slice(m, m + part.size)))
             m += part.size
         self.m = m
         self.lower, self.upper, first_values = np.empty(m), np.empty(m), np.empty(m)
         self.linear: Mask = np.empty(m, dtype=bool)
         self.has_hessian = True
         self._differenced: list[Rows] = []
-        for part, rows in self._parts:
+        for part, rows in self.parts:
             self.lower[rows], self.upper[rows] = part.lower, part.upper
             self.linear[rows], first_values[rows] = part.linear, part.first_values
             self.has_hessian &= part.has_hessian
@@ -51,7 +51,7 @@ class Constraints:
         values = self._values.get(key)
         if values is None:
             values = np.empty(self.m)
-            for part, rows in self._parts:
+            for part, rows in self.parts:
                 values[rows] = part.values(x)
             self._values.keep(key, values)
         return values.copy()
@@ -59,7 +59,7 @@ class Constraints:
     def jacobian(self, x: Floats, precise: bool = False) -> Floats:
         """Return the dense (m, n) Jacobian; missing rows are differenced within the bounds."""
         jacobian = np.empty((self.m, x.size))
-        for block, (_, rows) in zip(self._blocks(x, precise), self._parts, strict=True):
+        for block, (_, rows) in zip(self._blocks(x, precise), self.parts, strict=True):
             jacobian[rows] = dense(block)
         return jacobian
 
@@ -79,15 +79,16 @@ class Constraints:
 
     def hessian(self, x: Floats, weights: Floats) -> Floats:
         """Return the dense Σ weights_j ∇²c_j(x) over the constraints that have a Hessian."""
-        total = np.zeros((x.size, x.size))
-        for part, rows in self._parts:
-            if isinstance(part, NonlinearRows) and part.has_hessian:
-                total += dense(part.hessian(x, weights[rows]))
-        return total
+        return sum(map(dense, self._hessians(x, weights)), np.zeros((x.size, x.size)))
+
+    def sparse_hessian(self, x: Floats, weights: Floats) -> "scipy.sparse.csr_array[np.float64]":
+        """Return the same sum in CSR form."""
+        terms = (scipy.sparse.csr_array(term) for term in self._hessians(x, weights))
+        return sum(terms, scipy.sparse.csr_array((x.size, x.size), dtype=np.float64))
 
     def split(self, multipliers: Floats) -> list[Floats]:
         """Cut an (m,) array into one array per constraint."""
-        return [multipliers[rows].copy() for _, rows in self._parts]
+        return [multipliers[rows].copy() for _, rows in self.parts]
 
     def violation(self, values: Floats) -> float:
         """Return the largest amount by which ``values`` miss their limits; NaN if one is NaN."""
@@ -102,7 +103,7 @@ class Constraints:
         chosen = np.zeros(self.m, dtype=bool)
         chosen[rows if isinstance(rows, np.ndarray) else list(rows)] = True
         names = []
-        for part, own in self._parts:
+        for part, own in self.parts:
             local = [str(row) for row in np.flatnonzero(chosen[own])]
             if local and part.size == 1:
                 names.append(part.name)
@@ -110,16 +111,21 @@ class Constraints:
                 names.append(f"{part.name} (row{'s' * (len(local) > 1)} {_listed(local)})")
         return _listed(names)
 
+    def _hessians(self, x: Floats, weights: Floats) -> Iterator[Matrix]:
+        for part, rows in self.parts:
+            if isinstance(part, NonlinearRows) and part.has_hessian:
+                yield part.hessian(x, weights[rows])
+
     def _blocks(self, x: Floats, precise: bool) -> list[Matrix]:
         if self.has_jacobian:
             return self._given_blocks(x)
         given, estimated = iter(self._given_blocks(x)), iter(self._estimated_blocks(x, precise))
-        return [next(given if part.has_jacobian else estimated) for part, _ in self._parts]
+        return [next(given if part.has_jacobian else estimated) for part, _ in self.parts]
 
     def _given_blocks(self, x: Floats) -> list[Matrix]:
         key = x.tobytes()
         return self._given.get(key) or self._given.keep(
-            key, [part.jacobian(x) for part, _ in self._parts if part.has_jacobian]
+            key, [part.jacobian(x) for part, _ in self.parts if part.has_jacobian]
         )
 
     def _estimated_blocks(self, x: Floats, precise: bool) -> list[Floats]:
@@ -152,7 +158,7 @@ class Constraints:
     @cached_property
     def precision(self) -> float:
         """The machine epsilon of the coarsest type that a constraint returned at the start."""
-        return max((part.precision for part, _ in self._parts), default=EPSILON)
+        return max((part.precision for part, _ in self.parts), default=EPSILON)
 
     @cached_property
     def _typical(self) -> Floats:

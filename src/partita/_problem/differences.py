@@ -137,16 +137,18 @@ def _with_visible_steps(
     slopes = estimate(relative * sizes, free)
     while np.count_nonzero(small := free & (sizes < 1 / STEP_GROWTH)):
         with np.errstate(all="ignore"):
-            magnitude = np.abs(slopes)
-            rounding = precision * (np.abs(values) + (magnitude * np.abs(X)[:, None]).sum(axis=2))
-            change = magnitude * (relative * sizes)[:, None]
-            hidden = small[:, None] & (change <= VISIBLE_CHANGE * rounding[:, :, None])
+            terms = np.abs(values) + (np.abs(slopes) * np.abs(X)[:, None]).sum(axis=2)
+            noise = VISIBLE_CHANGE * precision * terms[:, :, None] / (relative * sizes)[:, None]
+        hidden = small[:, None] & (np.abs(slopes) <= noise)
         free = np.asarray(hidden.any(axis=1))
         if not np.count_nonzero(free):
             break
         sizes = np.where(free, STEP_GROWTH * sizes, sizes)
         longer = estimate(relative * sizes, free)
-        slopes = np.where(hidden & np.isfinite(longer), longer, slopes)
+        # A longer step that disagrees by more than rounding has met curvature, and is worse.
+        hidden &= (np.abs(longer - slopes) <= noise) | ((slopes == 0) & np.isfinite(longer))
+        slopes = np.where(hidden, longer, slopes)
+        free = np.asarray(hidden.any(axis=1))
     return slopes
 
 

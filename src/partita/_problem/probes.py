@@ -33,8 +33,9 @@ def coordinate_slopes(
     finite closes its side, and the other side is tried.
     """
     slopes = np.zeros(values.shape + X.shape[1:])
-    rows, columns = wanted.nonzero()
-    down, up = room[0][wanted], room[1][wanted]
+    # By columns, so that each call of a function that works on all rows at once is a full one.
+    columns, rows = wanted.T.nonzero()
+    down, up = room[0][rows, columns], room[1][rows, columns]
     for last_try in (False, True):
         x = X[rows, columns]
         near, far = _offsets(x, steps[rows, columns], down, up, precise[rows])
@@ -121,7 +122,7 @@ def _secants(
     fun: RowFunction, X: Floats, values: Floats, rows: Indices, columns: Indices, offsets: Floats
 ) -> Floats:
     probed = np.empty((len(rows), values.shape[1]))
-    piece = max(PIECE_IN_FLOATS // X.shape[1], 1)
+    piece = max(PIECE_IN_FLOATS // X.shape[1], len(X))
     for first in range(0, len(rows), piece):
         part = slice(first, first + piece)
         points = X.take(rows[part], axis=0)

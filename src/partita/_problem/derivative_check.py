@@ -1,0 +1,200 @@
+"""Comparing the derivatives that a user wrote with finite differences."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partita._options import check_number
+from partita._problem.arrays import dense
+from partita._problem.constraint_forms import NonlinearRows
+from partita._problem.differences import jacobian_within_bounds, one_by_one
+from partita._problem.problem import Problem, make_problem
+from partita._problem.region import LinearisedRegion
+from partita._result import Result
+from partita._typing import Floats, UserFunction
+
+# A second estimate assumes this much more rounding, which makes its steps 10 times as long.
+COARSER = 1e3
+# An entry may be off by this many times the estimated error of the differences.
+ERROR_ALLOWANCE = 10.0
+# The room, relative to a variable's size, in which both estimates fit.
+ROOM_FOR_PROBES = 2e-4
+# The message lists this many entries; `errors` has them all.
+MOST_LISTED = 5
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """The user says that ``given`` is the derivative of ``function``."""
+
+    name: str
+    function: Callable[[Floats], Floats | float]
+    given: Floats
+    precision: float
+
+
+def check_derivatives(
+    fun: UserFunction,
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    jac: Any = None,
+    hess: Any = None,
+    hessp: UserFunction | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float = 1e-5,
+) -> Result:
+    """Compare each given derivative with finite differences, and name the entries that are wrong.
+
+    Choose a point with no special structure: at zeros or ones many mistakes vanish.
+
+    Parameters
+    ----------
+    fun, x0, args, jac, hess, hessp, bounds, constraints
+        As for `minimize`. The ``jac`` and ``hess`` of each constraint are checked too. `x0` is
+        first moved inside the bounds and out of tight corners, and `fun` is probed only where
+        the inequalities that hold there still hold.
+    tol : float, optional
+        The relative error allowed in an entry, beyond the error of the differences.
+
+    Returns
+    -------
+    Result
+        ``success`` says that every entry was checked and agrees, and ``message`` names the worst
+        that do not. ``errors`` lists them all, each with ``name``, ``index``, ``given`` and
+        ``estimate``, which is NaN if no probe was finite. ``x`` is the point checked.
+
+    Examples
+    --------
+    >>> import partita as pt
+    >>> report = pt.check_derivatives(lambda x: x @ x, [1.0, 3.0], jac=lambda x: [2 * x[0], x[1]])
+    >>> report.success, report.errors[0].index
+    (False, (1,))
+    >>> print(report.message)
+    1 of 2 entries cannot be confirmed:
+    jac[1] is 3, but differences give 6
+    """
+    tol = check_number("tol", tol)
+    problem = make_problem(fun, x0, args, jac, hess, hessp, bounds, constraints)
+    problem.start = _out_of_corners(problem)
+    claims = [*_objective_claims(problem), *_constraint_claims(problem)]
+    if not claims:
+        raise ValueError("there is nothing to check: give jac, or a constraint with a jac")
+    errors = [error for claim in claims for error in _errors(problem, claim, tol)]
+    entries = sum(claim.given.size for claim in claims)
+    return Result(
+        message=_message(errors, entries), success=not errors, errors=errors, x=problem.start
+    )
+
+
+def _held_limits(problem: Problem) -> tuple[Floats, Floats]:
+    """Return the limits of the inequalities that hold at the start, and infinities for others."""
+    rows = problem.constraints
+    held, inequality = rows.values(problem.start), rows.lower < rows.upper
+    return (
+        np.where(inequality & (rows.lower <= held), rows.lower, -np.inf),
+        np.where(inequality & (held <= rows.upper), rows.upper, np.inf),
+    )
+
+
+def _out_of_corners(problem: Problem) -> Floats:
+    """Return the start, or a point near it if some variable has no room on either side."""
+    rows, X = problem.constraints, problem.start[None]
+    if not rows.m:
+        return problem.start
+    c, J = rows.values(X[0])[None], rows.jacobian(X[0])[None]
+    region = LinearisedRegion(X, c, J, (problem.lower, problem.upper), _held_limits(problem))
+    steps = ROOM_FOR_PROBES * np.maximum(np.abs(X), problem.objective.typical) * region.free
+    if np.all(np.maximum(*region.coordinate_room()) >= steps):
+        return problem.start
+    row = np.array([0])
+    moved = X + steps * region.inner_ellipsoid(row, steps)[0]
+    return (moved if region.contains(moved, row, one_by_one(rows.values))[0] else X).ravel()
+
+
+def _objective_claims(problem: Problem) -> Iterator[_Claim]:
+    objective, rows, x = problem.objective, problem.constraints, problem.start
+    held, (lower, upper) = rows.values(x), _held_limits(problem)
+
+    def inside(function: UserFunction, shape: tuple[int, ...], point: Floats) -> Any:
+        c = rows.values(point)
+        holds = ((lower < c) & (c < upper)) | (c == held) | np.isnan(held)
+        return function(point) if holds.all() else np.full(shape, np.nan)
+
+    objective.value(x)  # Its type tells the precision.
+    if objective.has_gradient:
+        value = partial(inside, objective.value, ())
+        yield _Claim("jac", value, objective.gradient(x), objective.precision)
+    if objective.has_hessian:
+        gradient = partial(inside, partial(problem.feasible_gradient, precise=True), x.shape)
+        yield _Claim("hess", gradient, objective.hessian(x), _slope_precision(objective))
+
+
+def _constraint_claims(problem: Problem) -> Iterator[_Claim]:
+    x, stacked = problem.start, problem.constraints
+
+    def weighted_gradient(weights: Floats, rows: slice, point: Floats) -> Floats:
+        return weights @ stacked.jacobian(point, precise=True)[rows]
+
+    for part, rows in stacked.parts:
+        if not isinstance(part, NonlinearRows):
+            continue
+        if part.has_jacobian:
+            yield _Claim(f"{part.name}.jac", part.values, dense(part.jacobian(x)), part.precision)
+        if part.has_hessian:
+            # Unequal weights, none of them 1, expose a weight that is misplaced or forgotten.
+            weights = np.sqrt(2.0 + np.arange(part.size))
+            gradient, given = partial(weighted_gradient, weights, rows), part.hessian(x, weights)
+            yield _Claim(f"{part.name}.hess", gradient, dense(given), _slope_precision(part))
+
+
+def _slope_precision(owner: Any) -> float:
+    """Second-order differences keep two thirds of their function's digits."""
+    exact = owner.has_jacobian if isinstance(owner, NonlinearRows) else owner.has_gradient
+    return float(owner.precision ** (1 if exact else 2 / 3))
+
+
+def _errors(problem: Problem, claim: _Claim, tol: float) -> list[Result]:
+    """Return the entries that disagree, the worst first."""
+    x, typical = problem.start, problem.objective.typical
+    values = np.atleast_1d(claim.function(x))
+    estimate, coarse = (
+        jacobian_within_bounds(
+            one_by_one(claim.function),
+            *(x[None], values[None], problem.lower, problem.upper, np.array([True])),
+            *(precision, typical),
+        )[0].reshape(claim.given.shape)
+        for precision in (claim.precision, COARSER * claim.precision)
+    )
+    with np.errstate(all="ignore"):
+        terms = np.abs(values) + np.abs(np.nan_to_num(estimate)) @ np.abs(x)
+        rounding = claim.precision ** (2 / 3) * terms[:, None] / np.maximum(np.abs(x), typical)
+        # Truncation grows with the square of the step.
+        truncation = np.nan_to_num(np.abs(estimate - coarse)) / COARSER ** (1 / 3)
+        uncertainty = truncation + rounding.reshape(estimate.shape)
+        allowed = tol * np.abs(estimate) + ERROR_ALLOWANCE * uncertainty
+        difference = np.abs(claim.given - estimate)
+        wrong = ~(difference <= allowed) & (problem.lower < problem.upper)
+        order = np.argsort(-(difference / allowed)[wrong], kind="stable")
+    indices = [tuple(index) for index in np.argwhere(wrong)[order].tolist()]
+    return [
+        Result(name=claim.name, index=at, given=claim.given[at], estimate=estimate[at])
+        for at in indices
+    ]
+
+
+def _message(errors: list[Result], entries: int) -> str:
+    if not errors:
+        return f"All {entries} entries agree with finite differences."
+    lines = [f"{len(errors)} of {entries} entries cannot be confirmed:"]
+    for error in errors[:MOST_LISTED]:
+        found = "no probe was finite and feasible"
+        if not np.isnan(error.estimate):
+            found = f"differences give {error.estimate:.7g}"
+        lines.append(f"{error.name}{list(error['index'])} is {error.given:.7g}, but {found}")
+    return "\n".join(lines)

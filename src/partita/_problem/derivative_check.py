@@ -17,11 +17,11 @@ from partita._problem.region import LinearisedRegion
 from partita._result import Result
 from partita._typing import Floats, UserFunction
 
-# A second estimate assumes this much more rounding, which makes its steps 10 times as long.
+# Two more estimates assume this much more and less rounding: steps 10 times longer and shorter.
 COARSER = 1e3
 # An entry may be off by this many times the estimated error of the differences.
 ERROR_ALLOWANCE = 10.0
-# The room, relative to a variable's size, in which both estimates fit.
+# The room, relative to a variable's size, in which the longest steps fit.
 ROOM_FOR_PROBES = 2e-4
 # The message lists this many entries; `errors` has them all.
 MOST_LISTED = 5
@@ -163,20 +163,20 @@ def _errors(problem: Problem, claim: _Claim, tol: float) -> list[Result]:
     """Return the entries that disagree, the worst first."""
     x, typical = problem.start, problem.objective.typical
     values = np.atleast_1d(claim.function(x))
-    estimate, coarse = (
+    fine, estimate, coarse = (
         jacobian_within_bounds(
             one_by_one(claim.function),
             *(x[None], values[None], problem.lower, problem.upper, np.array([True])),
             *(precision, typical),
         )[0].reshape(claim.given.shape)
-        for precision in (claim.precision, COARSER * claim.precision)
+        for precision in claim.precision * COARSER ** np.array([-1.0, 0.0, 1.0])
     )
     with np.errstate(all="ignore"):
         terms = np.abs(values) + np.abs(np.nan_to_num(estimate)) @ np.abs(x)
         rounding = claim.precision ** (2 / 3) * terms[:, None] / np.maximum(np.abs(x), typical)
-        # Truncation grows with the square of the step.
-        truncation = np.nan_to_num(np.abs(estimate - coarse)) / COARSER ** (1 / 3)
-        uncertainty = truncation + rounding.reshape(estimate.shape)
+        # Longer steps show truncation, and shorter ones show cancellation inside the function.
+        spread = np.nan_to_num(np.abs(estimate - coarse) + np.abs(estimate - fine))
+        uncertainty = spread / COARSER ** (1 / 3) + rounding.reshape(estimate.shape)
         allowed = tol * np.abs(estimate) + ERROR_ALLOWANCE * uncertainty
         difference = np.abs(claim.given - estimate)
         wrong = ~(difference <= allowed) & (problem.lower < problem.upper)

@@ -22,6 +22,11 @@ if(NOT MSVC)
   endif()
 endif()
 
+if(NOT MSVC AND NOT PARTITA_SANITIZE)
+  # Lane sources are vectorised by hand, so -O3 would only treble their size and build time.
+  set(partita_lane_flags -O2)
+endif()
+
 if(PARTITA_SANITIZE)
   set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=undefined)
   target_compile_options(partita_common INTERFACE ${sanitizers} -O1 -g1 -fno-omit-frame-pointer)
@@ -75,7 +80,7 @@ function(partita_add_module name)
   if(ARG_LANE_SOURCES)
     foreach(isa IN LISTS partita_isas)
       _partita_add_objects(${module} ${module}_${isa} ${ARG_LANE_SOURCES})
-      target_compile_options(${module}_${isa} PRIVATE ${partita_flags_${isa}})
+      target_compile_options(${module}_${isa} PRIVATE ${partita_flags_${isa}} ${partita_lane_flags})
       target_compile_definitions(${module}_${isa} PRIVATE PARTITA_ISA=${isa}
                                                           LANES=${partita_lanes_${isa}})
     endforeach()

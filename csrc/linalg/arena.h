@@ -41,4 +41,10 @@ static inline bool arena_allocate(arena *memory) {
     return true;
 }
 
+/* Runs `carving` to count, allocates, and runs it again. `block` is NULL if that failed. */
+#define ARENA_CARVE(memory, carving)                                                               \
+    do {                                                                                           \
+        carving;                                                                                   \
+    } while (!(memory)->base && arena_allocate(memory))
+
 #endif

@@ -120,6 +120,17 @@ static inline lane_mask all_finite(ptrdiff_t count, const lane *values) {
     return mask;
 }
 
+/* Between one lane of an interleaved array and a plain array. */
+static inline void read_lane(int index, ptrdiff_t count, const double *source, lane *target) {
+    for (ptrdiff_t i = 0; i < count; i++)
+        LANE(target[i], index) = source[i];
+}
+
+static inline void write_lane(int index, ptrdiff_t count, const lane *source, double *target) {
+    for (ptrdiff_t i = 0; i < count; i++)
+        target[i] = LANE(source[i], index);
+}
+
 static inline int count_lanes(lane_mask mask) {
     mask = (mask & 0x55u) + (mask >> 1 & 0x55u);
     mask = (mask & 0x33u) + (mask >> 2 & 0x33u);

@@ -10,6 +10,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#include "linalg/arena.h"
 #include "linalg/blas.h"
 
 /* Where the Hessian of the Lagrangian comes from. */
@@ -90,6 +91,20 @@ static inline void shape_from_limits(ssle_shape *shape, const ssle_limits *limit
     shape_scan(shape, 0, shape->n, limits->lower, limits->upper, blocks);
     shape->bound_sides = shape->sides;
     shape_scan(shape, shape->n, shape->m, limits->row_lower, limits->row_upper, blocks);
+}
+
+static inline void shape_carve(ssle_shape *shape, arena *memory) {
+    shape->side = arena_take(memory, 2 * (shape->n + shape->m), sizeof(ssle_side));
+    shape->equality = arena_take(memory, shape->m, sizeof(ptrdiff_t));
+}
+
+/* The same, given only n and m. Returns the buffers for the caller to free, or NULL. */
+static inline void *shape_create(ssle_shape *shape, const ssle_limits *limits, ptrdiff_t blocks) {
+    arena memory = {0};
+    ARENA_CARVE(&memory, shape_carve(shape, &memory));
+    if (memory.block)
+        shape_from_limits(shape, limits, blocks);
+    return memory.block;
 }
 
 #endif

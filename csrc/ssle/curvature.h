@@ -1,0 +1,79 @@
+/* A run's model H of the Lagrangian's Hessian: given, learned, or the sum of both. */
+#ifndef PARTITA_SSLE_CURVATURE_H
+#define PARTITA_SSLE_CURVATURE_H
+
+#include "ssle/quasi_newton.h"
+#include "ssle/run.h"
+
+/* The matrix that updates act on, or NULL if all of H is given. */
+static inline lane *learned_matrix(const ssle_run *run) {
+    ssle_curvature source = run->pack.shape->curvature;
+    return source == CURVATURE_GIVEN     ? NULL
+           : source == CURVATURE_LEARNED ? run->pack.hessian
+                                         : run->learned;
+}
+
+/* Forgets what was learned. The new diagonal turns a gradient of `pull` per typical size into a
+   step of one typical size. */
+static inline void curvature_reset(ssle_run *run, lane_mask mask, lane pull) {
+    ssle_pack *pack = &run->pack;
+    ptrdiff_t n = pack->shape->n;
+    lane *learned = learned_matrix(run);
+    assign(mask, &run->memory.updates, ZERO);
+    for (ptrdiff_t i = 0; learned && i < n; i++) {
+        lane typical = lane_max(pack->typical[i], pack->size[i]);
+        lane diagonal = pull / (typical * typical);
+        if (run->settings->published)
+            diagonal = ONE;
+        diagonal = pack->shape->curvature == CURVATURE_GIVEN_OBJECTIVE ? ZERO : diagonal;
+        for (ptrdiff_t k = 0; k <= i; k++) {
+            lane entry = only(k == i ? ~pack->fixed[i] : 0, diagonal);
+            if (learned != pack->hessian)
+                pack->hessian[i * n + k] += only(mask, entry - learned[i * n + k]);
+            assign(mask, &learned[i * n + k], entry);
+        }
+    }
+}
+
+/* Learns from the step to `trial`, whose derivatives are in the scratch. */
+static inline void curvature_learn(ssle_run *run, run_scratch *scratch, lane_mask mask) {
+    const ssle_pack *pack = &run->pack;
+    const ssle_shape *shape = pack->shape;
+    ptrdiff_t n = shape->n;
+    lane *learned = learned_matrix(run), *s = scratch->move, *y = scratch->change;
+    if (!learned || !mask)
+        return;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        s[i] = run->trial[i] - pack->point[i];
+        y[i] = shape->curvature == CURVATURE_GIVEN_OBJECTIVE
+                   ? ZERO
+                   : scratch->gradient[i] - pack->gradient[i];
+    }
+    if (shape->curvature != CURVATURE_GIVEN_CONSTRAINTS && !run->settings->linear) {
+        net_multipliers(pack, run->direction.sides, run->direction.equalities, scratch->net);
+        for (ptrdiff_t j = 0; j < shape->m; j++)
+            for (ptrdiff_t i = 0; i < n; i++)
+                y[i] += scratch->net[n + j] *
+                        (scratch->jacobian[j * n + i] - pack->jacobian[j * n + i]);
+    }
+    for (ptrdiff_t i = 0; shape->has_fixed && i < n; i++)
+        assign(pack->fixed[i], &y[i], ZERO);
+    lane_mask first = run->settings->published ? 0 : ~positive(run->memory.updates);
+    if (shape->curvature == CURVATURE_LEARNED)
+        mask = bfgs_update(shape->blas, n, learned, mask, first, s, y, scratch->image);
+    else
+        mask = sr1_update(shape->blas, n, learned, mask, s, y, scratch->image);
+    count_up(mask, &run->memory.updates);
+}
+
+/* Takes the given Hessian from the scratch. */
+static inline void curvature_take(ssle_run *run, const run_scratch *scratch, lane_mask mask) {
+    const ssle_shape *shape = run->pack.shape;
+    ptrdiff_t n = shape->n;
+    for (ptrdiff_t i = 0; shape->curvature != CURVATURE_LEARNED && i < n; i++)
+        for (ptrdiff_t k = i * n; k <= i * n + i; k++)
+            assign(mask, &run->pack.hessian[k],
+                   scratch->hessian[k] + (is_partly_given(shape) ? run->learned[k] : ZERO));
+}
+
+#endif

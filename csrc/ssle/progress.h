@@ -1,0 +1,129 @@
+/* The checkpoints of a run that is not converging: go on, change strategy, or stop. */
+#ifndef PARTITA_SSLE_PROGRESS_H
+#define PARTITA_SSLE_PROGRESS_H
+
+#include "ssle/plan.h"
+#include "ssle/start.h"
+
+/* A run has diverged once x or f has grown by this factor, */
+static const double DIVERGED = 1e20;
+/* or by this one, if rounding then stops it. */
+static const double STALLED_FAR_OUT = 1e10;
+/* The radius grows by this factor whenever a step is as long as it. */
+static const double RADIUS_GROWTH = 10;
+
+/* Notes what the accepted step to `trial` achieved. */
+static inline void progress_note_step(ssle_run *run, lane_mask mask) {
+    ssle_memory *memory = &run->memory;
+    const ssle_search *search = &run->search;
+    lane fall = search->merit - run->trial_value - penalty_at(run, run->trial);
+    lane_mask fell = mask & below(search->noise, fall);
+    count_up(mask, &run->iterations);
+    count_up(mask, &memory->idle);
+    assign(fell, &memory->idle, ZERO);
+    assign(fell, &memory->noise, 0.5 * memory->noise);
+    assign(fell, &memory->least_scaled, run->residuals.scaled);
+    memory->reset_merit += only(mask, fall);
+    assign(mask, &memory->last_t, search->t);
+    assign(mask & below(0.9 * memory->radius, search->t * search->length), &memory->radius,
+           RADIUS_GROWTH * memory->radius);
+    assign(mask, &memory->short_steps,
+           only(below(search->t, splat(TUNE(jamt, 1e-2))), memory->short_steps + 1.0));
+}
+
+/* The lanes in which x, or the fall of f, has grown by `factor`. */
+static inline lane_mask has_run_off(const ssle_run *run, double factor) {
+    const ssle_pack *pack = &run->pack;
+    lane first = run->memory.first_value;
+    lane_mask far = 0;
+    for (ptrdiff_t i = 0; i < pack->shape->n; i++)
+        far |= below(factor * lane_max(pack->typical[i], ONE), pack->size[i]);
+    far &= below(run->value, first) | positive(run->residuals.violation);
+    return far | below(run->value, -factor * lane_max(lane_abs(first), run->memory.first_pull));
+}
+
+/* Running off shows an unbounded problem only if its equalities can be met. */
+static inline void progress_diverge(ssle_run *run, const lane *floors, lane_mask mask) {
+    const ssle_pack *pack = &run->pack;
+    lane_mask near = ALL_LANES;
+    for (ptrdiff_t e = 0; e < pack->shape->equalities; e++)
+        near &= at_most(lane_abs(equality_residual(pack, e, pack->point)),
+                        (1e-2 / ROW_RESOLUTION) * floors[pack->shape->equality[e]]);
+    lane_mask unbounded = mask & near & run->met_equalities;
+    run_end(run, unbounded, STATUS_UNBOUNDED);
+    run_end(run, mask & ~unbounded & run->diverged, STATUS_STALLED);
+    run->jammed |= mask & ~unbounded & ~run->diverged;
+    run->diverged |= mask;
+}
+
+/* Returns the lanes of `mask` that should go on to another step. */
+static inline lane_mask progress_check(ssle_run *run, const lane *floors, lane_mask mask) {
+    ssle_memory *memory = &run->memory;
+    lane_mask feasible = equalities_hold(run, floors, ALL_LANES);
+    lane_mask far = mask & has_run_off(run, DIVERGED);
+    run->met_equalities |= mask & ~far & at_most(run->residuals.violation, splat(1e-6));
+    if (far)
+        progress_diverge(run, floors, far);
+    lane_mask spent = mask & ~far & reaches(run->iterations, run->settings->max_iterations);
+    run_end(run, spent, STATUS_ITERATION_LIMIT);
+    mask &= ~far & ~spent;
+
+    /* Below the noise in f, a falling residual is the only sign of progress. */
+    lane_mask improved = mask & below(run->residuals.scaled, 0.5 * memory->least_scaled);
+    assign(improved, &memory->least_scaled, run->residuals.scaled);
+    assign(improved, &memory->idle, ZERO);
+    assign(mask & feasible, &memory->short_steps, ZERO);
+    lane_mask jammed = mask & reaches(memory->short_steps, TUNE(jam, 5));
+    lane_mask idle = mask & ~jammed & reaches(memory->idle, TUNE(idle, 8));
+    run->jammed |= jammed;
+    run->failed |= idle;
+    return mask & ~jammed & ~idle;
+}
+
+/* The verdict on lanes that can take no further step. */
+static inline void progress_conclude(ssle_run *run, run_scratch *scratch, lane_mask mask) {
+    lane_mask solved = plan_predict(run, scratch, mask);
+    lane_mask converged = solved & has_converged(run, scratch->floors, scratch->change, ALL_LANES);
+    lane_mask far = mask & ~converged & has_run_off(run, STALLED_FAR_OUT);
+    run_end(run, converged, STATUS_CONVERGED);
+    progress_diverge(run, scratch->floors, far);
+    mask &= ~converged & ~far;
+    lane_mask feasible = equalities_hold(run, scratch->floors, ALL_LANES);
+    run_end(run, mask & feasible, STATUS_STALLED);
+    run->jammed |= mask & ~feasible;
+}
+
+/* A failed search first gets precise derivatives, then a fresh H for as long as that pays. */
+static inline void progress_recover(ssle_run *run, run_scratch *scratch) {
+    ssle_pack *pack = &run->pack;
+    lane_mask mask = run->failed;
+    TRACE("  failed\n");
+    run->failed = 0;
+    run->measuring &= ~mask;
+
+    /* Exploring found no way down, so the start stands, with its true gradient of zero. */
+    lane_mask explored = mask & run->exploring;
+    fill_all(explored, pack->shape->n, pack->gradient, ZERO);
+    lane_mask rough = mask & ~explored & has_rough_derivatives(run);
+    plan_refresh(run, rough);
+    start_memory(run, rough & ~run->was_reset);
+    assign(rough, &run->memory.idle, ZERO);
+    mask &= ~rough;
+
+    lane worthwhile =
+        1e2 * run->search.noise + 1e-2 * run->settings->tolerance * lane_abs(run->value);
+    lane_mask retrying =
+        mask & ~explored & (~run->was_reset | below(worthwhile, run->memory.reset_merit));
+    if (retrying) {
+        lane pull =
+            lane_max(run->residuals.scaled, DBL_EPSILON * DBL_EPSILON * run->memory.variation);
+        curvature_reset(run, retrying, pick(positive(pull), pull, ONE));
+        start_memory(run, retrying);
+        run->was_reset |= retrying;
+        run->wants_direction |= retrying;
+    }
+    if (mask & ~retrying)
+        progress_conclude(run, scratch, mask & ~retrying);
+}
+
+#endif

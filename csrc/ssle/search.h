@@ -1,0 +1,159 @@
+/* The default search: constraints first, corrected for their curvature, and the objective only at
+   a trial that they admit. */
+#ifndef PARTITA_SSLE_SEARCH_H
+#define PARTITA_SSLE_SEARCH_H
+
+#include "ssle/arc.h"
+#include "ssle/run.h"
+
+/* Armijo's fraction of the promised decrease. */
+static const double SUFFICIENT_DECREASE = 1e-4;
+/* A step shorter than this, relative to the variables' sizes, cannot change the outcome. */
+static const double NEGLIGIBLE_STEP = 1e-18;
+/* Two trials that agree on the bend within this factor show a smooth objective, not a kink. */
+static const double BEND_AGREEMENT = 1.25;
+/* A search that has been refused this often is not looking along a way down. */
+enum { MOST_REJECTIONS = 40 };
+
+/* Moves the trial to the search's t and arc, or fails the search if that is no move. */
+static inline void search_place(ssle_run *run, lane_mask mask) {
+    const ssle_pack *pack = &run->pack;
+    place_on_arc(pack, mask, run->search.t, run->direction.change, run->arc, run->trial);
+    lane_mask still = ALL_LANES;
+    for (ptrdiff_t i = 0; i < pack->shape->n; i++)
+        still &= equal(run->trial[i], pack->point[i]);
+    still |= ~below(splat(NEGLIGIBLE_STEP), run->search.t * run->search.length);
+    still |= reaches(run->search.rejections, MOST_REJECTIONS);
+    run->failed |= mask & still;
+    run->wants_constraints |= mask & ~still;
+}
+
+static inline void search_begin(ssle_run *run, lane_mask mask, lane t) {
+    ssle_search *search = &run->search;
+    assign(mask, &search->t, t);
+    assign(mask, &search->corrections, ZERO);
+    assign(mask, &search->rejections, ZERO);
+    assign(mask, &search->bend, ZERO);
+    fill_all(mask, run->pack.shape->n, run->arc, ZERO);
+    search_place(run, mask);
+}
+
+static inline void search_shorten(ssle_run *run, lane_mask mask, lane fraction) {
+    if (!mask)
+        return;
+    assign(mask, &run->search.t, fraction * run->search.t);
+    assign(mask, &run->search.corrections, ZERO);
+    for (ptrdiff_t i = 0; i < run->pack.shape->n; i++)
+        assign(mask, &run->arc[i], fraction * fraction * run->arc[i]);
+    search_place(run, mask);
+}
+
+/* Bends the arc by the third solve. Returns the lanes in which that stays a small correction. */
+static inline lane_mask search_correct(ssle_run *run, run_scratch *scratch, lane_mask mask) {
+    const ssle_pack *pack = &run->pack;
+    ptrdiff_t n = pack->shape->n;
+    lane *correction = scratch->second.change;
+    kkt_solve(pack, &scratch->kkt, mask, NULL, scratch->r_sides, scratch->r_equalities,
+              &scratch->second);
+    lane fraction = correction_within_bounds(pack, run->trial, correction);
+    for (ptrdiff_t i = 0; i < n; i++)
+        correction[i] = run->arc[i] + fraction * correction[i];
+    mask &=
+        all_finite(n, correction) & at_most(relative_length(pack, correction),
+                                            TUNE(arclen, 1) * run->search.t * run->search.length);
+    assign_all(mask, n, run->arc, correction);
+    count_up(mask, &run->search.corrections);
+    search_place(run, mask);
+    return mask;
+}
+
+/* The rows are known at the trial: correct it, shorten it, or ask for the objective. */
+static inline void search_on_constraints(ssle_run *run, run_scratch *scratch, lane_mask mask) {
+    const ssle_pack *pack = &run->pack;
+    ssle_search *search = &run->search;
+    const lane *change = run->direction.change;
+    trial_quality quality = compare_with_linear(pack, run->trial, search->t, change,
+                                                scratch->r_sides, scratch->r_equalities);
+    lane drift = absolute_dot(pack->shape->equalities, run->penalty, scratch->r_equalities);
+    lane distortion = quality.sides + drift, promise = search->noise - search->t * search->slope;
+    TRACE("    con t=%.2e good=%d fair=%d dist=%.2e promise=%.2e\n", L0(search->t),
+          quality.good & 1, quality.fair & 1, L0(distortion), L0(promise));
+
+    lane_mask corrected = positive(search->corrections);
+    lane_mask converging = ~corrected | at_most(distortion, TUNE(conv, 0.5) * search->distortion);
+    lane_mask correcting = mask & (~quality.good | below(TUNE(dist, 0.1) * promise, distortion)) &
+                           converging & ~reaches(search->corrections, TUNE(maxcorr, 4));
+    lane_mask spoiled = mask & corrected & ~at_most(distortion, search->distortion);
+    assign(mask, &search->distortion, distortion);
+    if (correcting)
+        mask &= ~search_correct(run, scratch, correcting);
+
+    lane_mask admitted = mask & quality.fair & at_most(drift, TUNE(drift, 2) * promise);
+    run->wants_objective |= admitted;
+    if ((mask &= ~admitted)) {
+        lane fraction = pick(quality.fair | spoiled, splat(0.5),
+                             fraction_within_rows(pack, run->trial, search->t, change));
+        fill_all(mask & spoiled, pack->shape->n, run->arc, ZERO);
+        search_shorten(run, mask, clamp(fraction, splat(TUNE(conlow, 0.25)), splat(0.9)));
+    }
+}
+
+/* The rounding error of f if it were a quadratic expanded about the origin: a generous bound. */
+static inline lane plausible_noise(const ssle_run *run) {
+    const ssle_pack *pack = &run->pack;
+    ptrdiff_t n = pack->shape->n;
+    lane terms = ZERO;
+    for (ptrdiff_t i = 0; i < n; i++)
+        terms += lane_abs(pack->hessian[i * n + i]) * pack->point[i] * pack->point[i];
+    terms = lane_min(terms, run->memory.variation);
+    return 4.0 * run->settings->precision * terms + 1e3 * run->search.noise;
+}
+
+/* Shortens the step to the minimum of a parabola through the rise that refused it. */
+static inline void search_reject(ssle_run *run, lane_mask mask, lane rise) {
+    ssle_search *search = &run->search;
+    ssle_memory *memory = &run->memory;
+    lane promise = -search->t * search->slope, length = search->t * search->length;
+    lane bend = (rise + promise) / (length * length);
+    lane_mask smooth = mask & below(bend, BEND_AGREEMENT * search->bend) &
+                       below(search->bend, BEND_AGREEMENT * bend) &
+                       below(1e2 * search->noise, rise);
+    assign(smooth, &memory->bend, lane_max(bend, memory->bend));
+    assign(smooth & ~run->has_stepped, &memory->variation, lane_max(bend, memory->variation));
+    assign(mask, &search->bend, bend);
+    count_up(mask, &search->rejections);
+    lane fraction = 0.5 * promise / (rise + promise);
+    lane least = splat(TUNE(objlow, 0.1));
+    fraction = clamp(fraction, pick(smooth, splat(1e-3), least), splat(0.5));
+    search_shorten(run, mask, pick(is_finite(rise), fraction, splat(0.25)));
+}
+
+/* The objective is known at the trial: take the step, or shorten it. */
+static inline void search_on_objective(ssle_run *run, lane_mask mask) {
+    ssle_search *search = &run->search;
+    lane rise = run->trial_value + penalty_at(run, run->trial) - search->merit;
+    lane promise = -search->t * search->slope;
+    lane_mask finite = is_finite(rise), accepted;
+    TRACE("    obj t=%.2e rise=%.2e promise=%.2e noise=%.2e\n", L0(search->t), L0(rise),
+          L0(promise), L0(search->noise));
+    accepted = at_most(rise, search->noise - SUFFICIENT_DECREASE * promise);
+    accepted &= ~run->exploring | below(rise, -search->noise);
+
+    /* Backtracking that does not help, at a size that rounding could explain, has met noise. */
+    lane_mask doubtful = mask & ~accepted & ~run->exploring & reaches(search->rejections, 2);
+    if (doubtful) {
+        lane seen = lane_max(rise, promise);
+        doubtful &=
+            finite & at_most(seen, plausible_noise(run)) &
+            below(2.0 * search->bend * search->t * search->t * search->length * search->length,
+                  rise + promise);
+        assign(doubtful, &run->memory.noise, lane_max(4.0 * seen, run->memory.noise));
+        accepted |= doubtful;
+    }
+    accepted &= mask & finite;
+    run->wants_derivatives |= accepted;
+    if (mask & ~accepted)
+        search_reject(run, mask & ~accepted, rise);
+}
+
+#endif

@@ -1,0 +1,120 @@
+/* A run's first iterate: the variables' scales, the first H and the first multipliers. */
+#ifndef PARTITA_SSLE_START_H
+#define PARTITA_SSLE_START_H
+
+#include "ssle/curvature.h"
+
+/* Makes `trial` a start, whose rows are not yet known. */
+static inline void start_at_trial(ssle_run *run, lane_mask mask) {
+    run_withdraw(run, mask);
+    run->starting |= mask;
+    run->wants_constraints |= mask;
+    run->refreshing &= ~mask;
+    run->exploring &= ~mask;
+    run->measuring &= ~mask;
+    fill_all(mask, run->pack.shape->sides, run->direction.sides, ZERO);
+    fill_all(mask, run->pack.shape->equalities, run->direction.equalities, ZERO);
+}
+
+/* Clears what the lanes remember of earlier problems. */
+static inline void start_afresh(ssle_run *run, lane_mask mask) {
+    const ssle_shape *shape = run->pack.shape;
+    run->has_point &= ~mask;
+    run->has_stepped &= ~mask;
+    run->asks_precise &= ~mask;
+    run->has_precise &= ~mask;
+    run->met_equalities &= ~mask;
+    run->diverged &= ~mask;
+    assign(mask, &run->reach, ONE);
+    assign(mask, &run->memory.variation, ZERO);
+    assign(mask, &run->iterations, ZERO);
+    assign(mask, &run->objective_calls, ZERO);
+    assign(mask, &run->derivative_calls, ZERO);
+    fill_all(mask, shape->n + shape->m, run->estimate, ZERO);
+    start_at_trial(run, mask);
+}
+
+/* The lanes of `mask` whose trial is strictly within every side. */
+static inline lane_mask trial_is_inside(const ssle_run *run, lane_mask mask) {
+    for (ptrdiff_t j = run->pack.shape->bound_sides; j < run->pack.shape->sides; j++)
+        mask &= positive(slack_at(&run->pack, j, run->trial));
+    return mask;
+}
+
+/* Sets each variable's scale from the start x: its magnitude, but up to one for a small start
+   whose gradient allows it. `gradient` may be NULL. */
+static inline void start_scales(ssle_pack *pack, lane_mask mask, const lane *x,
+                                const lane *gradient, lane value) {
+    const ssle_shape *shape = pack->shape;
+    lane level = ZERO;
+    for (ptrdiff_t i = 0; gradient && i < shape->n; i++)
+        level = lane_max(only(~pack->fixed[i], lane_abs(gradient[i] * x[i])), level);
+    level = lane_max(level, TUNE(levelf, 1) * lane_abs(value));
+    for (ptrdiff_t i = 0; i < shape->n; i++) {
+        lane typical = gradient ? lane_min(TUNE(typ, 1) * level / lane_abs(gradient[i]), ONE) : ONE;
+        typical = lane_max(pick(positive(typical), typical, ONE), lane_abs(x[i]));
+        assign(mask, &pack->typical[i], only(~pack->fixed[i], typical));
+    }
+    for (ptrdiff_t j = 1; j < shape->bound_sides; j++) {
+        ptrdiff_t i = shape->side[j].quantity;
+        if (shape->side[j - 1].quantity == i)
+            assign(mask, &pack->typical[i],
+                   lane_min(pack->limit[j] - pack->limit[j - 1], pack->typical[i]));
+    }
+}
+
+/* How much a quantity changes over a step of one typical size. */
+static inline lane typical_change(const ssle_pack *pack, const lane *jacobian, ptrdiff_t quantity) {
+    ptrdiff_t n = pack->shape->n;
+    return quantity < n ? pack->typical[quantity]
+                        : largest_product(n, jacobian + (quantity - n) * n, pack->typical);
+}
+
+/* Centred multipliers, none larger than it takes to balance a gradient of `pull`. A warm start
+   keeps those in `estimate` where they are larger. */
+static inline void start_multipliers(ssle_run *run, lane_mask mask, lane pull) {
+    ssle_pack *pack = &run->pack;
+    lane tau = (run->settings->warm ? TUNE(warmtau, 1e-6) : TUNE(tau0, 0.1)) * pull * run->reach;
+    for (ptrdiff_t j = 0; j < pack->shape->sides; j++) {
+        ptrdiff_t i = pack->shape->side[j].quantity;
+        lane largest = TUNE(mu0, 1) * pull / typical_change(pack, pack->jacobian, i);
+        lane multiplier = lane_min(largest, tau * pack->inverse_slack[j]);
+        if (run->settings->published)
+            multiplier = ONE;
+        if (run->settings->warm)
+            multiplier = lane_max(approach(pack, j, run->estimate), multiplier);
+        assign(mask, &pack->multipliers[j], only(positive(pack->slack[j]), multiplier));
+    }
+}
+
+/* Forgets the progress made, as after a reset of H. */
+static inline void start_memory(ssle_run *run, lane_mask mask) {
+    ssle_memory *memory = &run->memory;
+    assign(mask, &memory->bend, ZERO);
+    assign(mask, &memory->reset_merit, ZERO);
+    assign(mask, &memory->least_scaled, splat(INFINITY));
+    assign(mask, &memory->idle, ZERO);
+    assign(mask, &memory->short_steps, ZERO);
+    assign(mask, &memory->last_t, ONE);
+    assign(mask, &memory->radius, TUNE(radius, 10) * lane_max(run->reach, ONE));
+    assign(mask, &run->pack.last_shift, ZERO);
+}
+
+/* Completes a start whose point, derivatives and scales the pack already holds. */
+static inline void start_model(ssle_run *run, lane_mask mask) {
+    ssle_pack *pack = &run->pack;
+    lane pull = largest_product(pack->shape->n, pack->gradient, pack->typical);
+    assign(~positive(pull), &pull, ONE);
+    start_memory(run, mask);
+    assign(mask, &run->memory.noise, ZERO);
+    assign(mask & ~run->has_point, &run->memory.first_value, run->value);
+    assign(mask & ~run->has_point, &run->memory.first_pull, lane_max(pull, ONE));
+    run->was_reset &= ~mask;
+    fill_all(mask, pack->shape->equalities, run->penalty, ZERO);
+    curvature_reset(run, mask, TUNE(h0, 1) * pull / run->reach);
+    start_multipliers(run, mask, pull);
+    run->has_point |= mask;
+    run->starting &= ~mask;
+}
+
+#endif

@@ -1,0 +1,100 @@
+from libc.stdint cimport int64_t, uint8_t
+
+from partita._core.blas cimport partita_blas
+from partita._core.buffers cimport ssle_limits, ssle_rows
+
+
+cdef extern from "ssle/batch.h" nogil:
+    const double SSLE_WIDENING
+
+    ctypedef enum partita_isa:
+        ISA_SCALAR
+    ctypedef enum partita_status:
+        STATUS_RUNNING
+    ctypedef enum ssle_curvature:
+        CURVATURE_LEARNED
+        CURVATURE_GIVEN
+        CURVATURE_GIVEN_OBJECTIVE
+        CURVATURE_GIVEN_CONSTRAINTS
+    ctypedef enum ssle_stage:
+        STAGE_DONE
+        STAGE_CONSTRAINTS
+        STAGE_JACOBIAN
+        STAGE_OBJECTIVE
+        STAGE_DERIVATIVES
+
+    ctypedef struct ssle_settings:
+        double tolerance, gap_tolerance, violation_tolerance, precision, max_iterations
+        bint published, differences, gradient_differences, linear, warm
+    ctypedef struct ssle_answers:
+        double *x
+        double *bound_multipliers
+        double *multipliers
+        double *row_values
+        double *gradient
+        double *value
+        double *violation
+        double *optimality
+        int64_t *status
+        int64_t *iterations
+        int64_t *objective_calls
+        int64_t *derivative_calls
+        uint8_t *widened
+    ctypedef struct ssle_batch:
+        Py_ssize_t problems, n, m, linear_rows
+        const double *linear
+        ssle_rows start, warm_bounds, warm_rows
+        ssle_limits limits
+        ssle_curvature curvature
+        const partita_blas *blas
+        ssle_settings settings
+        ssle_answers answers
+        Py_ssize_t taken
+    ctypedef struct ssle_request:
+        Py_ssize_t *problems
+        double *points
+        Py_ssize_t *slots
+        double *values
+        double *row_values
+        double *weights
+        uint8_t *precise
+        uint8_t *widened
+    ctypedef struct ssle_reply:
+        const double *values
+        const double *row_values
+        const double *gradients
+        const double *jacobians
+        const double *hessians
+
+    ctypedef struct ssle_tile:
+        pass
+    ctypedef struct ssle_engine:
+        int lanes
+        ssle_tile *(*create)(ssle_batch *, Py_ssize_t, int) noexcept nogil
+        void (*destroy)(ssle_tile *) noexcept nogil
+        ssle_stage (*next)(ssle_tile *, Py_ssize_t *) noexcept nogil
+        void (*collect)(ssle_tile *, const ssle_request *) noexcept nogil
+        void (*deliver)(ssle_tile *, const ssle_reply *) noexcept nogil
+        Py_ssize_t (*snapshot)(ssle_tile *, Py_ssize_t *) noexcept nogil
+        void (*stop)(ssle_tile *, partita_status) noexcept nogil
+
+    const ssle_engine *ssle_engine_for(partita_isa isa)
+
+
+cdef class Batch:
+    cdef ssle_batch batch
+    cdef const ssle_engine *engine
+    cdef list borrowed
+
+    cdef void *borrow(self, array, Py_ssize_t size) except? NULL
+    cdef ssle_rows rows(self, array, Py_ssize_t width) except *
+
+
+cdef class Tile:
+    cdef Batch owner
+    cdef ssle_tile *tile
+    cdef ssle_stage stage
+    cdef Py_ssize_t count
+    cdef bint detailed
+    cdef readonly Py_ssize_t capacity
+    cdef readonly object problems, points, slots, values, row_values, weights, precise, widened

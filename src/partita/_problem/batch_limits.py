@@ -1,0 +1,72 @@
+"""Bounds and constraint limits that may differ from row to row."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from partita._problem.arrays import real_array, shown
+from partita._typing import Floats
+
+
+def make_row_bounds(bounds: Any, p: int, n: int) -> tuple[Floats, Floats]:
+    """(lower, upper), each (1, n) or (p, n), from None, a `Bounds`, or (lower, upper) pairs."""
+    if bounds is None:
+        return make_row_limits(None, None, p, n, "bounds")
+    if isinstance(bounds, Bounds):
+        return make_row_limits(bounds.lb, bounds.ub, p, n, "bounds")
+    try:
+        one_pair = len(bounds) == 2 and not any(hasattr(limit, "__len__") for limit in bounds)
+        pairs = [(low, high) for low, high in ([bounds] if one_pair else bounds)]
+    except (TypeError, ValueError):
+        pairs = []
+    if len(pairs) not in (1, n):
+        raise ValueError(
+            f"bounds must be a scipy.optimize.Bounds(lower, upper) or {n} (lower, upper) pairs, "
+            f"one per variable, got {shown(bounds)}"
+        )
+    lower = [_spread(low, -np.inf, p, 1, "a lower limit of bounds") for low, _ in pairs]
+    upper = [_spread(high, np.inf, p, 1, "an upper limit of bounds") for _, high in pairs]
+    return make_row_limits(join_columns(lower), join_columns(upper), p, n, "bounds")
+
+
+def make_row_limits(low: Any, high: Any, p: int, width: int, name: str) -> tuple[Floats, Floats]:
+    """Limits of shape (1, width) or (p, width), with a finite number between each pair."""
+    lower = _spread(low, -np.inf, p, width, f"the lower limits of {name}")
+    upper = _spread(high, np.inf, p, width, f"the upper limits of {name}")
+    valid = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    if not valid.all():
+        row, column = np.argwhere(~valid)[0]
+        where = f"row {row}, index {column}" if len(valid) > 1 else f"index {column}"
+        raise ValueError(
+            f"{name} must have lower <= upper with a finite number between them, got lower "
+            f"{lower[row % len(lower), column]} and upper {upper[row % len(upper), column]} "
+            f"at {where}"
+        )
+    return lower, upper
+
+
+def join_columns(parts: list[Floats]) -> Floats:
+    """Limits side by side, with p rows only if one of them has."""
+    rows = next((len(part) for part in parts if len(part) != 1), 1)
+    columns = [np.broadcast_to(part, (rows, part.shape[1])) for part in parts]
+    return np.ascontiguousarray(np.concatenate([np.empty((rows, 0)), *columns], axis=1))
+
+
+def limits_of(limits: Floats, problems: Any) -> Floats:
+    """The rows of some problems, or the one row that all share."""
+    return limits if len(limits) == 1 or problems is None else limits[problems]
+
+
+def _spread(limits: Any, missing: float, p: int, width: int, name: str) -> Floats:
+    array = np.asarray(limits)
+    if array.dtype.kind == "O":
+        array = np.where(np.equal(array, np.array(None)), missing, array)
+    if array.dtype != np.float64:
+        array = real_array(array, name)
+    if width == 1 and array.shape == (p,):
+        array = array[:, None]
+    rows = len(array) if array.ndim == 2 else 1
+    if array.ndim > 2 or rows not in (1, p) or (array.ndim and array.shape[-1] not in (1, width)):
+        raise ValueError(f"{name} must broadcast to shape ({p}, {width}), got shape {array.shape}")
+    return np.ascontiguousarray(np.broadcast_to(array, (rows, width)))

@@ -1,0 +1,7 @@
+"""The feasible interior-point method: one problem, a batch, or coupled blocks."""
+
+from partita._ssle.batch import minimize_batch
+from partita._ssle.interior import find_interior
+from partita._ssle.method import ssle
+
+__all__ = ["find_interior", "minimize_batch", "ssle"]

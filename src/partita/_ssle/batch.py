@@ -1,0 +1,139 @@
+"""Many independent problems of one shape."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partita._options import read_options
+from partita._problem.batch import BatchVariables, make_variables
+from partita._problem.batch_compiled import has_double_rows
+from partita._problem.batch_data import is_lazy
+from partita._result import Result, Status
+from partita._ssle.batch_chunks import ChunkedRun
+from partita._ssle.batch_run import BatchRun, Functions
+from partita._ssle.batch_watch import BatchWatch
+from partita._ssle.engine import Answers
+from partita._ssle.executors import Workers
+from partita._ssle.options import BatchOptions
+from partita._ssle.warm_start import warm_point
+from partita._threads import resolve_threads
+from partita._typing import Floats, UserFunction
+
+
+def minimize_batch(
+    fun: Any,
+    x0: ArrayLike,
+    *,
+    data: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = None,
+    callback: UserFunction | None = None,
+    threads: int | None = None,
+    executor: Any = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Minimise p independent smooth problems of one shape.
+
+    Every function gets ``(X, *data)`` for some k unfinished rows, in any order, or else is a
+    `scipy.LowLevelCallable` for one row. The objective and its derivatives are called only where
+    every bound and inequality holds strictly. No problem affects another's answer.
+
+    Parameters
+    ----------
+    fun : callable
+        The objectives, ``fun(X, *data) -> (k,)``.
+    x0 : array_like, shape (p, n), or (n,) when `data` gives p
+        The starts. They need not be feasible.
+    data : tuple of arrays, optional
+        Each has p rows. They may be memory-mapped or Dask arrays, and are never copied whole.
+    jac : callable or bool, optional
+        The gradients, (k, n), or True if `fun` returns them too. Approximated if missing.
+    hess : callable, optional
+        The Hessians, (k, n, n), or any approximation of them. They may be indefinite.
+    bounds : Bounds or sequence of (low, high), optional
+        The limits of a `scipy.optimize.Bounds` broadcast to (p, n).
+    constraints : BlockConstraint, LinearConstraint, or a sequence of them
+        A `scipy.optimize.LinearConstraint` applies to every row.
+    tol : float, optional
+        The tolerance on the residuals of the optimality conditions, 1e-7 by default.
+    callback : callable, optional
+        Called after each round as ``callback(X)`` or ``callback(intermediate_result)``, for the
+        rows in progress, which the result lists as ``rows``. Raising StopIteration ends the run.
+    threads : int, optional
+        By default OMP_NUM_THREADS, or else the usable CPUs; with an `executor`, one per task.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Solves chunks of the batch on its workers.
+    options : dict, optional
+        ``maxiter`` (3000), ``time_limit``, ``disp``, ``history``, ``warm_start``, ``variant``
+        ("default" or "published"), and ``concurrent_callbacks``: whether the functions may be
+        called from several threads at once.
+
+    Returns
+    -------
+    Result
+        Every field but ``message`` has p rows, and so has each array in ``multipliers``.
+
+    Examples
+    --------
+    >>> import numpy as np, partita as pt
+    >>> targets = np.array([[2.0, 0.5], [-1.0, 0.25]])
+    >>> result = pt.minimize_batch(
+    ...     lambda X, target: ((X - target) ** 2).sum(axis=1),
+    ...     [0.5, 0.5],
+    ...     data=(targets,),
+    ...     bounds=[(0, 1), (0, 1)],
+    ... )
+    >>> result.x.round(6)
+    array([[1.  , 0.5 ],
+           [0.  , 0.25]])
+    """
+    chosen = read_options(BatchOptions, options)
+    if tol is not None and chosen.tol is None:
+        chosen = dataclasses.replace(chosen, tol=tol)
+    threads = resolve_threads(1 if threads is None and executor is not None else threads)
+    workers = Workers(executor)
+    variables = make_variables(x0, bounds, data)
+    if chosen.warm_start is not None:
+        start = warm_point(chosen.warm_start, variables.start.shape)
+        variables = make_variables(start, bounds, data, "warm_start.x")
+    functions = Functions(fun, jac, hess, constraints)
+    with BatchWatch(chosen, callback, len(variables.start)) as watch:
+        if len(variables.start) and (executor is not None or _needs_chunks(functions, variables)):
+            chunks = ChunkedRun(functions, variables, chosen, workers)
+            answers, multipliers = chunks.solve(threads, watch), chunks.multipliers
+        else:
+            run = BatchRun(functions, variables, chosen)
+            answers = run.solve(threads, watch)
+            multipliers = run.rows.split(answers.multipliers)
+    return watch.finish(_make_result(answers, multipliers))
+
+
+def _needs_chunks(functions: Functions, variables: BatchVariables) -> bool:
+    """Whether the data must be computed or converted before it can be read."""
+    if any(map(is_lazy, variables.data)):
+        return True
+    compiled = functions.adapted(variables.start.shape[1]).compiled_parts() is not None
+    return compiled and not all(map(has_double_rows, variables.data))
+
+
+def _make_result(answers: Answers, multipliers: list[Floats]) -> Result:
+    counts = np.bincount(answers.status, minlength=len(Status))
+    message = f"{counts[Status.CONVERGED]} of {len(answers.status)} problems converged."
+    for status in list(Status)[1:]:
+        if counts[status]:
+            first = int((answers.status == status).argmax())
+            message += f" {status.name}: {counts[status]}, the first in row {first}."
+    if answers.widened.any():
+        message += (
+            f" The inequalities of {np.count_nonzero(answers.widened)} leave no interior, "
+            "and were widened by less than 1e-9."
+        )
+    fields = {name: getattr(answers, name) for name in Answers.FIELDS}
+    success = answers.status == Status.CONVERGED
+    return Result(message=message, success=success, **fields, multipliers=multipliers)

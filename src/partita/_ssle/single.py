@@ -1,0 +1,155 @@
+"""One problem on the engine: a batch of one, evaluated through the canonical problem."""
+
+from typing import Any
+
+import numpy as np
+
+from partita._core import ssle as core
+from partita._monitor import Monitor
+from partita._problem import Problem
+from partita._problem.arrays import EPSILON
+from partita._result import Result, Status, make_result
+from partita._ssle.engine import Answers, Inputs, Settings, drive, make_batch, widened_limits
+from partita._ssle.options import SsleOptions, tolerances
+from partita._ssle.warm_start import warm_multipliers
+from partita._typing import Floats, UserFunction
+
+_NOT_SMOOTH = (
+    'If the objective or a constraint has a kink, use method="vu". '
+    "Otherwise check the derivatives with partita.check_derivatives."
+)
+_WIDENED = "The inequalities leave no interior, so they were widened by less than 1e-9."
+
+
+class _Evaluator:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self._problem, self._settings = problem, settings
+        self._objective, self._rows = problem.objective, problem.constraints
+        self._differences = not (settings.has_gradient and settings.has_jacobian)
+
+    @property
+    def precision(self) -> float:
+        return max(self._objective.precision, self._rows.precision)
+
+    def constraints(self, tile: core.Tile) -> None:
+        tile.deliver(self._rows.values(tile.points[0]))
+
+    def objective(self, tile: core.Tile) -> None:
+        tile.deliver(np.array(self._objective.value(tile.points[0])))
+
+    def jacobian(self, tile: core.Tile) -> None:
+        precise = self._differences and bool(tile.precise[0])
+        tile.deliver(None, self._rows.jacobian(tile.points[0], precise))
+
+    def derivatives(self, tile: core.Tile) -> None:
+        x, rows, settings = tile.points[0], self._rows, self._settings
+        precise = self._differences and bool(tile.precise[0])
+        if settings.has_gradient:
+            gradient = self._objective.gradient(x)
+        elif tile.widened[0]:
+            lower, upper = widened_limits(rows.lower, rows.upper, tile.widened)
+            gradient = self._problem.feasible_gradient(x, precise, lower[0], upper[0])
+        else:
+            gradient = self._problem.feasible_gradient(x, precise)
+        hessian = self._objective.hessian(x) if settings.has_objective_hessian else None
+        if settings.has_row_hessians:
+            curved = rows.hessian(x, tile.weights[0])
+            hessian = curved if hessian is None else hessian + curved
+        tile.deliver(
+            gradient,
+            rows.jacobian(x, precise) if rows.m else None,
+            None if hessian is None else np.ascontiguousarray(hessian),
+        )
+
+
+class SingleRun:
+    """The engine, set up for one problem."""
+
+    def __init__(
+        self, problem: Problem, options: SsleOptions, callback: UserFunction | None
+    ) -> None:
+        objective, rows = problem.objective, problem.constraints
+        linear = np.count_nonzero(rows.linear) == rows.m
+        self._problem, self._options = problem, options
+        self._settings = Settings(
+            tol=options.tol,
+            maxiter=options.iteration_limit,
+            published=options.variant == "published",
+            linear=bool(linear),
+            has_gradient=objective.has_gradient,
+            has_jacobian=rows.has_jacobian,
+            has_objective_hessian=objective.has_hessian,
+            has_row_hessians=rows.has_hessian and not linear,
+        )
+        limits = (problem.lower, problem.upper, rows.lower, rows.upper)
+        inputs = Inputs(problem.start, *limits, np.empty(0), self._warm_multipliers())
+        self._answers = Answers(np.empty((1, problem.n)), rows.m, detailed=True)
+        self._batch = make_batch(inputs, self._answers, self._settings)
+        self._tile = core.Tile(self._batch, 1, 1, False)
+        self._monitor = Monitor(options, callback)
+        self._reported = 0
+        self._has_iterate = False
+
+    def solve(self) -> Result:
+        evaluator = _Evaluator(self._problem, self._settings)
+        drive(self._batch, self._tile, evaluator, self._options.tol, self._watch)
+        answers = self._answers
+        status = Status(answers.status[0])
+        result = make_result(status, self._advice(status), **self._fields())
+        result["multipliers"] = self._problem.constraints.split(answers.multipliers[0])
+        result["bound_multipliers"] = answers.bound_multipliers[0]
+        result["widened"] = bool(answers.widened[0])
+        result["jac"] = answers.jac[0]
+        return self._monitor.finish(result)
+
+    def _warm_multipliers(self) -> tuple[Floats, Floats] | None:
+        if self._options.warm_start is None:
+            return None
+        rows = self._problem.constraints
+        shapes = [part.shape for part in rows.split(rows.lower)]
+        bounds, parts = warm_multipliers(self._options.warm_start, (self._problem.n,), shapes)
+        return bounds, np.concatenate([np.empty(0), *parts])
+
+    def _watch(self, iterated: bool) -> Status | None:
+        self._has_iterate |= iterated
+        if iterated and self._monitor.active:
+            self._tile.snapshot()
+            if self._answers.nit[0] > self._reported:
+                self._reported = self._answers.nit[0]
+                return self._monitor.report(**self._fields())
+        return Status.TIME_LIMIT if self._has_iterate and self._monitor.out_of_time() else None
+
+    def _fields(self) -> dict[str, Any]:
+        answers, objective = self._answers, self._problem.objective
+        return {
+            "x": answers.x[0].copy(),
+            "fun": answers.fun.item(),
+            "nit": answers.nit.item(),
+            "nfev": objective.nfev,
+            "njev": objective.njev,
+            "nhev": objective.nhev,
+            "constr_violation": answers.constr_violation.item(),
+            "optimality": answers.optimality.item(),
+        }
+
+    def _advice(self, status: Status) -> str:
+        answers, rows = self._answers, self._problem.constraints
+        values = answers.row_values[0]
+        notes = [_WIDENED] if answers.widened[0] else []
+        if status is Status.INFEASIBLE:
+            excess = np.maximum(rows.lower - values, values - rows.upper)
+            worst = excess.max()
+            # A share of the worst leaves out the rows that miss only by rounding.
+            names = rows.describe(excess >= min(worst, 1e-6 * worst))
+            notes.append(f"Could not meet {names}; the largest violation is {worst:.3g}.")
+        elif status is Status.NOT_FINITE and not np.isfinite(values).all():
+            notes.append(f"It was {rows.describe(~np.isfinite(values))}, at the start.")
+        elif status is Status.NOT_FINITE:
+            notes.append("It was the objective or a derivative, at the first feasible point.")
+        elif status in (Status.STALLED, Status.ITERATION_LIMIT):
+            notes.append(_NOT_SMOOTH)
+        precision = max(self._problem.objective.precision, rows.precision)
+        if precision > EPSILON and self._options.tol is None:
+            tol = tolerances(None, precision)[0]
+            notes.append(f"A function returns less than double precision, so tol is {tol:.1g}.")
+        return " ".join(notes)

@@ -1,0 +1,120 @@
+"""Generated nonsmooth problems, whose optima are planted or come from a linear program."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import NonlinearConstraint, linprog
+
+from benchmarks.problems.nonsmooth import Nonsmooth, maximum_of, quadratics, sum_of_magnitudes
+from partita._typing import Floats
+
+
+def planted_quadratics(
+    n: int, active: int, seed: int, *, inactive: int = 4, condition: float = 10.0
+) -> Nonsmooth:
+    """A maximum of convex quadratics that is least, and zero, at the origin."""
+    rng = np.random.default_rng(seed)
+    count = active + inactive
+    turns = np.linalg.qr(rng.standard_normal((count, n, n)))[0]
+    spectra = condition ** rng.uniform(size=(count, 1, n))
+    slopes = rng.standard_normal((count, n))
+    slopes[:active] -= rng.dirichlet(np.full(active, 4.0)) @ slopes[:active]
+    offsets = np.append(np.zeros(active), -rng.uniform(0.5, 2, inactive))
+    pieces = quadratics(turns * spectra @ turns.transpose(0, 2, 1), slopes, offsets)
+    return maximum_of(f"quadratics {n}/{active} #{seed}", pieces, rng.standard_normal(n), 0)
+
+
+def l1_regression(rows: int, n: int, seed: int, *, spread: float = 1.0) -> Nonsmooth:
+    """Least absolute deviations, with columns whose sizes span the factor `spread`."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.standard_normal((rows, n))
+    target = matrix @ rng.standard_normal(n) + rng.standard_t(2, rows)
+    optimum = -linprog(-target, A_eq=matrix.T, b_eq=np.zeros(n), bounds=(-1, 1)).fun
+    oracle = sum_of_magnitudes(matrix * spread ** np.linspace(-0.5, 0.5, n), target)
+    return Nonsmooth(f"L1 regression {rows}x{n}", oracle, np.zeros(n), optimum)
+
+
+def planted_lasso(n: int, seed: int) -> Nonsmooth:
+    """½‖A(x − x*)‖² − sᵀx + ‖x‖₁, where s is a subgradient of the norm at the sparse x*."""
+    rng = np.random.default_rng(seed)
+    matrix = rng.standard_normal((2 * n, n)) / np.sqrt(n)
+    solution = rng.standard_normal(n) * (np.arange(n) % 2)
+    tilt = np.where(solution == 0, rng.uniform(-0.8, 0.8, n), np.sign(solution))
+
+    def oracle(x: Floats) -> tuple[float, Floats]:
+        residuals = matrix @ (x - solution)
+        value = residuals @ residuals / 2 - tilt @ x + np.abs(x).sum()
+        return value, residuals @ matrix - tilt + np.sign(x)
+
+    return Nonsmooth(f"lasso {n}", oracle, np.ones(n), 0)
+
+
+def planted_hinge(rows: int, n: int, seed: int) -> Nonsmooth:
+    """A hinge loss with a ridge, tilted so that a point with n/2 samples on the margin is best."""
+    rng = np.random.default_rng(seed)
+    samples, solution = rng.standard_normal((rows, n)), rng.standard_normal(n) / np.sqrt(n)
+    edge = samples[: n // 2]
+    edge += np.outer(1 - edge @ solution, solution) / (solution @ solution)
+    weights = (samples @ solution < 1).astype(float)
+    weights[: n // 2] = rng.uniform(0.2, 0.8, n // 2)
+    tilt = weights @ samples - solution
+
+    def oracle(x: Floats) -> tuple[float, Floats]:
+        losses = np.maximum(1 - samples @ x, 0)
+        return losses.sum() + x @ x / 2 + tilt @ x, x + tilt - (losses > 0) @ samples
+
+    return Nonsmooth(f"hinge {rows}x{n}", oracle, np.zeros(n), oracle(solution)[0])
+
+
+def planted_eigenvalue(size: int, n: int, multiplicity: int, seed: int) -> Nonsmooth:
+    """λmax(C + Σ x_i A_i), least at the origin, where the eigenvalue 1 is multiple."""
+    rng = np.random.default_rng(seed)
+    constant = np.diag(np.append(np.ones(multiplicity), rng.uniform(-1, 0.5, size - multiplicity)))
+    matrices = rng.standard_normal((n, size, size)) / np.sqrt(size)
+    matrices += matrices.transpose(0, 2, 1)
+    dual = np.zeros((size, size))
+    dual[range(multiplicity), range(multiplicity)] = rng.dirichlet(np.full(multiplicity, 4.0))
+    matrices -= np.tensordot(matrices, dual)[:, None, None] * np.eye(size)
+
+    def oracle(x: Floats) -> tuple[float, Floats]:
+        values, vectors = np.linalg.eigh(constant + np.tensordot(x, matrices, 1))
+        return values[-1], matrices @ vectors[:, -1] @ vectors[:, -1]
+
+    return Nonsmooth(f"eigenvalue {size}, {n}", oracle, rng.standard_normal(n), 1)
+
+
+def rescaled(problem: Nonsmooth, value: float = 1.0, units: float | Floats = 1.0) -> Nonsmooth:
+    """The problem with its objective multiplied by `value` and its variables by `units`."""
+
+    def oracle(x: Floats) -> tuple[float, Floats]:
+        f, g = problem.oracle(x / units)
+        return value * f, value * g / units
+
+    x0, optimum = problem.x0 * units, value * problem.optimum
+    return replace(problem, oracle=oracle, x0=x0, optimum=optimum, pieces=None)
+
+
+def cones(n: int, seed: int = 0) -> Nonsmooth:
+    """An indefinite quadratic over second-order cones of 5 variables, with its Hessians."""
+    rng = np.random.default_rng(seed)
+    p = n // 5
+    diagonal = np.outer(rng.uniform(0.5, 1, p), [2, -1, -1, 1, 1]).ravel()
+    signs, block = np.tile([-1.0, 1, 1, 1, 1], p), np.repeat(np.arange(p), 5)
+
+    def limits(x: Floats) -> Floats:
+        return np.append(np.bincount(block, signs * x**2), -x[::5])
+
+    def jacobian(x: Floats) -> Floats:
+        rows = np.zeros((2 * p, n))
+        rows[block, np.arange(n)] = 2 * signs * x
+        rows[p + np.arange(p), 5 * np.arange(p)] = -1
+        return rows
+
+    constraint = NonlinearConstraint(
+        limits, -np.inf, 0, jacobian, lambda x, weights: np.diag(2 * signs * weights[block])
+    )
+    keywords = {"hess": lambda x: np.diag(diagonal), "constraints": constraint}
+    x0 = rng.uniform(0, 1000, n)
+    return Nonsmooth(
+        f"cones {n}", lambda x: (x @ (diagonal * x) / 2, diagonal * x), x0, 0, None, keywords
+    )

@@ -1,0 +1,86 @@
+#include "bundle/vectors.h"
+
+#include <math.h>
+#include <string.h>
+
+/* A product with fewer entries than this is over before a second thread has woken. */
+static const extent THREADED_ENTRIES = 1 << 17;
+/* After cancellation down to this share, one pass of Gram-Schmidt has lost orthogonality. */
+static const double SECOND_PASS_BELOW = 0.3;
+
+vector_space space_create(extent n, int threads, partita_isa isa) {
+    return (vector_space){n, threads, ISA_SELECT(bundle_vectors, isa)};
+}
+
+double space_dot(const vector_space *space, const double *x, const double *y) {
+    return space->kernels->dot(space->n, x, y);
+}
+
+double space_norm(const vector_space *space, const double *x) {
+    return sqrt(space_dot(space, x, x));
+}
+
+void space_add(const vector_space *space, double a, const double *x, double *y) {
+    space->kernels->add(space->n, a, x, y);
+}
+
+void space_copy(const vector_space *space, const double *from, double *to) {
+    memcpy(to, from, (size_t)space->n * sizeof(double));
+}
+
+void space_clear(const vector_space *space, double *x) {
+    memset(x, 0, (size_t)space->n * sizeof(double));
+}
+
+void space_subtract(const vector_space *space, const double *x, const double *y, double *out) {
+    for (extent j = 0; j < space->n; j++)
+        out[j] = x[j] - y[j];
+}
+
+static int shares(const vector_space *space, extent count) {
+    return count * space->n < THREADED_ENTRIES ? 1 : space->threads;
+}
+
+void space_multiply(const vector_space *space, extent count, const double *rows, const double *x,
+                    double *out) {
+    const extent n = space->n;
+    const int parts = shares(space, count);
+    if (parts == 1) {
+        space->kernels->multiply(n, count, rows, x, out);
+        return;
+    }
+#pragma omp parallel for num_threads(parts)
+    for (int part = 0; part < parts; part++) {
+        extent from = count * part / parts, to = count * (part + 1) / parts;
+        space->kernels->multiply(n, to - from, rows + from * n, x, out + from);
+    }
+}
+
+void space_combine(const vector_space *space, extent count, const double *rows, double scale,
+                   const double *weights, double *y) {
+    const extent n = space->n;
+    const int parts = shares(space, count);
+    if (parts == 1) {
+        space->kernels->combine(n, n, count, rows, scale, weights, y);
+        return;
+    }
+#pragma omp parallel for num_threads(parts)
+    for (int part = 0; part < parts; part++) {
+        extent from = n * part / parts, to = n * (part + 1) / parts;
+        space->kernels->combine(to - from, n, count, rows + from, scale, weights, y + from);
+    }
+}
+
+double space_orthogonalise(const vector_space *space, extent count, const double *rows, double *x,
+                           double *along, double *scratch) {
+    const double before = space_norm(space, x);
+    space_multiply(space, count, rows, x, along);
+    space_combine(space, count, rows, -1, along, x);
+    const double after = space_norm(space, x);
+    if (after >= SECOND_PASS_BELOW * before)
+        return after;
+    space_multiply(space, count, rows, x, scratch);
+    space_combine(space, count, rows, -1, scratch, x);
+    space->kernels->add(count, 1, scratch, along);
+    return space_norm(space, x);
+}

@@ -1,0 +1,47 @@
+from libc.string cimport memcpy
+
+
+cdef extern from "bundle/simplex_qp.h" nogil:
+    ctypedef enum partita_isa:
+        pass
+    ctypedef struct vector_space:
+        Py_ssize_t n
+    ctypedef struct arena:
+        bint failed
+    ctypedef struct qr_factors:
+        int size
+        double *basis
+    ctypedef struct simplex_qp:
+        vector_space space
+        int capacity, count
+        double *vectors
+        double *errors
+        int *groups
+        double totals[2]
+        double mu
+        double *weights
+        double *step
+        double levels[3]
+        long pivots
+        qr_factors factors
+    enum:
+        QP_GROUPS
+
+    vector_space space_create(Py_ssize_t n, int threads, partita_isa isa)
+    void space_copy(const vector_space *space, const double *source, double *to)
+    void arena_free(arena *memory)
+    void qp_init(simplex_qp *qp, arena *memory, vector_space space, int capacity)
+    double *qp_vector(const simplex_qp *qp, int cut)
+    void qp_set_cut(simplex_qp *qp, int cut, int group)
+    void qp_remove_cut(simplex_qp *qp, int cut)
+    bint qp_solve(simplex_qp *qp)
+
+
+cdef inline object copied(const double *values, Py_ssize_t size):
+    """A new NumPy array of the values."""
+    from numpy import empty
+    array = empty(size)
+    cdef double[::1] view = array
+    if size:
+        memcpy(&view[0], values, size * sizeof(double))
+    return array

@@ -43,7 +43,8 @@ void factors_remove(qr_factors *factors, int column, double *carried) {
 void factors_solve(const qr_factors *factors, double *x) {
     for (int i = factors->size - 1; i >= 0; i--) {
         const double *row = factors_row(factors, i) + i;
-        x[i] = (x[i] - factors->space.kernels->dot(factors->size - i - 1, row + 1, x + i + 1)) / *row;
+        x[i] =
+            (x[i] - factors->space.kernels->dot(factors->size - i - 1, row + 1, x + i + 1)) / *row;
     }
 }
 

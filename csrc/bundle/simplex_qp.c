@@ -69,6 +69,27 @@ void qp_remove_cut(simplex_qp *qp, int cut) {
     qp->errors[cut] = INFINITY;
 }
 
+void qp_merge_cuts(simplex_qp *qp, int kept, int other) {
+    const double weight = qp->weights[kept] + qp->weights[other];
+    const double share = qp->weights[other] / weight;
+    const double error = qp->errors[kept] + share * (qp->errors[other] - qp->errors[kept]);
+    const int group = qp->groups[kept];
+    qp_remove_cut(qp, other);
+    qp_remove_cut(qp, kept);
+    space_blend(&qp->space, share, qp_vector(qp, other), qp_vector(qp, kept));
+    qp_set_cut(qp, kept, group);
+    qp->weights[kept] = weight;
+    qp->errors[kept] = error;
+    qp->stale |= group != QP_BOUND && qp->references[group] < 0;
+    if (qp->stale)
+        return;
+    const double length = working_split(qp, kept);
+    if (working_is_independent(qp, kept, length))
+        working_append(qp, kept, length);
+    else
+        qp->stale = true;
+}
+
 /* A move of the weights: members fall at `rates`, references at `reference_rates`. */
 typedef struct {
     double reference_rates[QP_GROUPS];

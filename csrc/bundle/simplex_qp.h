@@ -59,6 +59,10 @@ void qp_set_cut(simplex_qp *qp, int cut, int group);
 /* Take a cut out of the problem. */
 void qp_remove_cut(simplex_qp *qp, int cut);
 
+/* Replace two working cuts of one group by their weighted mean, which stays in `kept`. The last
+   solution remains optimal. */
+void qp_merge_cuts(simplex_qp *qp, int kept, int other);
+
 /* Solve from the weights of the last solve. Returns false if the bounds contradict each other or
    the numbers overflow. */
 bool qp_solve(simplex_qp *qp);

@@ -4,10 +4,14 @@
 /* Partial sums of a dot product: one vector of the widest instruction set. */
 enum { PARTS = 8 };
 
+static inline double total(const double *part) {
+    return ((part[0] + part[4]) + (part[2] + part[6])) +
+           ((part[1] + part[5]) + (part[3] + part[7]));
+}
+
 static inline double finish(const double *part, extent from, extent n, const double *x,
                             const double *y) {
-    double sum = ((part[0] + part[4]) + (part[2] + part[6])) +
-                 ((part[1] + part[5]) + (part[3] + part[7]));
+    double sum = total(part);
     for (extent j = from; j < n; j++)
         sum += x[j] * y[j];
     return sum;
@@ -85,4 +89,22 @@ static void combine(extent n, extent stride, extent count, const double *rows, d
         add(n, w[i], row[i], y);
 }
 
-const vector_kernels ISA_NAME(bundle_vectors) = {dot, add, rotate, multiply, combine};
+static void chord(extent n, const double *from, const double *to, const double *g, const double *h,
+                  double *out) {
+    double pg[PARTS] = {0}, ph[PARTS] = {0}, ps[PARTS] = {0};
+    extent j = 0;
+    for (; j + PARTS <= n; j += PARTS) {
+#pragma omp simd
+        for (int p = 0; p < PARTS; p++) {
+            const double s = to[j + p] - from[j + p];
+            pg[p] += g[j + p] * s, ph[p] += h[j + p] * s, ps[p] += s * s;
+        }
+    }
+    out[0] = total(pg), out[1] = total(ph), out[2] = total(ps);
+    for (; j < n; j++) {
+        const double s = to[j] - from[j];
+        out[0] += g[j] * s, out[1] += h[j] * s, out[2] += s * s;
+    }
+}
+
+const vector_kernels ISA_NAME(bundle_vectors) = {dot, add, rotate, multiply, combine, chord};

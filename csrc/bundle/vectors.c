@@ -24,6 +24,16 @@ void space_add(const vector_space *space, double a, const double *x, double *y) 
     space->kernels->add(space->n, a, x, y);
 }
 
+void space_blend(const vector_space *space, double share, const double *x, double *y) {
+    for (extent j = 0; j < space->n; j++)
+        y[j] += share * (x[j] - y[j]);
+}
+
+void space_scale(const vector_space *space, double a, double *x) {
+    for (extent j = 0; j < space->n; j++)
+        x[j] *= a;
+}
+
 void space_copy(const vector_space *space, const double *from, double *to) {
     memcpy(to, from, (size_t)space->n * sizeof(double));
 }
@@ -37,14 +47,14 @@ void space_subtract(const vector_space *space, const double *x, const double *y,
         out[j] = x[j] - y[j];
 }
 
-static int shares(const vector_space *space, extent count) {
+int space_shares(const vector_space *space, extent count) {
     return count * space->n < THREADED_ENTRIES ? 1 : space->threads;
 }
 
 void space_multiply(const vector_space *space, extent count, const double *rows, const double *x,
                     double *out) {
     const extent n = space->n;
-    const int parts = shares(space, count);
+    const int parts = space_shares(space, count);
     if (parts == 1) {
         space->kernels->multiply(n, count, rows, x, out);
         return;
@@ -59,7 +69,7 @@ void space_multiply(const vector_space *space, extent count, const double *rows,
 void space_combine(const vector_space *space, extent count, const double *rows, double scale,
                    const double *weights, double *y) {
     const extent n = space->n;
-    const int parts = shares(space, count);
+    const int parts = space_shares(space, count);
     if (parts == 1) {
         space->kernels->combine(n, n, count, rows, scale, weights, y);
         return;

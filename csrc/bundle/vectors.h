@@ -20,6 +20,9 @@ typedef struct {
     /* y += scale * sum of weights[i] rows[i], over n entries of rows that lie `stride` apart */
     void (*combine)(extent n, extent stride, extent count, const double *rows, double scale,
                     const double *weights, double *y);
+    /* out = (g . s, h . s, s . s) for s = to - from, which keeps the digits of a short s */
+    void (*chord)(extent n, const double *from, const double *to, const double *g, const double *h,
+                  double *out);
 } vector_kernels;
 
 ISA_DECLARE(vector_kernels, bundle_vectors);
@@ -35,9 +38,15 @@ vector_space space_create(extent n, int threads, partita_isa isa);
 double space_dot(const vector_space *space, const double *x, const double *y);
 double space_norm(const vector_space *space, const double *x);
 void space_add(const vector_space *space, double a, const double *x, double *y);
+/* y += share (x - y) */
+void space_blend(const vector_space *space, double share, const double *x, double *y);
+void space_scale(const vector_space *space, double a, double *x);
 void space_copy(const vector_space *space, const double *from, double *to);
 void space_clear(const vector_space *space, double *x);
 void space_subtract(const vector_space *space, const double *x, const double *y, double *out);
+
+/* How many threads should share a pass over `count` rows. */
+int space_shares(const vector_space *space, extent count);
 
 /* The kernels of the same names, threaded where the rows are many and long. */
 void space_multiply(const vector_space *space, extent count, const double *rows, const double *x,

@@ -15,8 +15,8 @@ double working_split(simplex_qp *qp, int cut) {
         space_copy(&qp->space, qp_vector(qp, cut), qp->rest);
     else
         space_subtract(&qp->space, qp_vector(qp, cut), qp_vector(qp, reference), qp->rest);
-    return space_orthogonalise(&qp->space, qp->factors.size, qp->factors.basis, qp->rest,
-                               qp->along, qp->rates);
+    return space_orthogonalise(&qp->space, qp->factors.size, qp->factors.basis, qp->rest, qp->along,
+                               qp->rates);
 }
 
 bool working_is_independent(const simplex_qp *qp, int cut, double length) {

@@ -1,0 +1,113 @@
+/* What the cuts with weight prove about the centre, and how much they must prove.
+   The certificate is formed from the subgradients as they came, not from the model's. */
+#include "bundle/state.h"
+
+/* A cut's distance goes as the square root of its error where the objective is curved. This factor
+   leaves room for cuts that a flat direction has placed further out. */
+static const double RADIUS_FACTOR = 30;
+/* However loose the tolerance, a nearby cut lies within this share of the variables' scale. */
+static const double LARGEST_RADIUS = 0.01;
+/* No test asks for less than this many times the estimated rounding of what it looks at. */
+static const double ROUNDINGS = 4;
+/* Cuts that contradict each other by less than this share of the tolerance prove no concavity. */
+static const double IGNORED_SHARE = 0.1;
+
+/* The size of the objective, but no more than it has been seen to vary, so that neither a tiny
+   objective nor one with a large constant passes for solved. */
+double objective_scale(const vu_solver *solver) {
+    const double scale = fmin(fmax(fabs(solver->centre.value), 1), solver->variation);
+    return fmax(scale, solver->penalty * solver->centre.violation);
+}
+
+double variable_scale(const vu_solver *solver) {
+    return fmax(1, space_norm(&solver->space, solver->centre.x));
+}
+
+double near_distance(const vu_solver *solver) {
+    const double small = solver->extent > 0 ? fmin(solver->extent, 1) : 1;
+    const double error = fmax(solver->settings.tolerance, solver->settings.value_precision);
+    return fmin(RADIUS_FACTOR * sqrt(error), LARGEST_RADIUS) *
+           fmax(small, space_norm(&solver->space, solver->centre.x));
+}
+
+double merit_rounding(const vu_solver *solver) {
+    const vu_bundle *bundle = &solver->bundle;
+    double rounding = bundle->cuts[bundle->centre].rounding;
+    for (int row = 0; row < solver->settings.rows; row++)
+        if (solver->centre.rows[row] > -bundle->cuts[row].rounding)
+            rounding = fmax(rounding, solver->penalty * bundle->cuts[row].rounding);
+    return rounding;
+}
+
+double error_tolerance(const vu_solver *solver) {
+    return fmax(solver->settings.tolerance * objective_scale(solver),
+                ROUNDINGS * merit_rounding(solver));
+}
+
+/* How negative a cut's error may be, at half the squared distance given, with nothing to learn. */
+double cut_noise(const vu_solver *solver, const bundle_cut *cut, double square) {
+    return ROUNDINGS * (cut->rounding + solver->bundle.cuts[solver->bundle.centre].rounding) +
+           IGNORED_SHARE * solver->settings.tolerance * objective_scale(solver) +
+           solver->settings.gradient_precision * cut->norm * sqrt(2 * square);
+}
+
+bool centre_is_feasible(const vu_solver *solver) {
+    for (int row = 0; row < solver->settings.rows; row++) {
+        const double allowed = solver->settings.feasibility * fmin(solver->row_scales[row], 1);
+        if (solver->centre.rows[row] > fmax(allowed, ROUNDINGS * solver->bundle.cuts[row].rounding))
+            return false;
+    }
+    return true;
+}
+
+static double certified_error(const vu_solver *solver, const bundle_cut *cut) {
+    if (cut->group == QP_OBJECTIVE)
+        return fabs(centre_error(solver, cut));
+    if (cut->group == QP_BOUND)
+        return bound_slack(solver, cut);
+    return fabs(solver->centre.violation - cut->value - cut->centre.rise);
+}
+
+/* A cut's distance from the centre, times its share of its group's weight. */
+static double remoteness(const vu_solver *solver, int slot) {
+    const bundle_cut *cut = &solver->bundle.cuts[slot];
+    const simplex_qp *qp = &solver->bundle.qp;
+    if (cut->group == QP_BOUND || qp->weights[slot] == 0)
+        return 0;
+    return qp->weights[slot] / qp->totals[cut->group] * sqrt(2 * cut->centre.square);
+}
+
+vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient) {
+    const vu_bundle *bundle = &solver->bundle;
+    const double *weights = bundle->qp.weights;
+    vu_certificate certificate = {0};
+    space_clear(&solver->space, mean_gradient);
+    space_combine(&solver->space, bundle->qp.count, bundle->gradients, 1, weights, mean_gradient);
+    for (int slot = 0; slot < bundle->qp.count; slot++) {
+        if (weights[slot] > 0) {
+            certificate.error += weights[slot] * certified_error(solver, &bundle->cuts[slot]);
+            certificate.radius += remoteness(solver, slot);
+        }
+    }
+    certificate.slope = space_norm(&solver->space, mean_gradient);
+    return certificate;
+}
+
+vu_certificate certificate_limits(const vu_solver *solver) {
+    const vu_bundle *bundle = &solver->bundle;
+    double size = 0;
+    for (int slot = 0; slot < bundle->qp.count; slot++)
+        size += bundle->qp.weights[slot] * bundle->cuts[slot].norm;
+    const double slope = solver->settings.slope_tolerance * objective_scale(solver);
+    const double noise = ROUNDINGS * solver->settings.value_precision * size;
+    return (vu_certificate){error_tolerance(solver), fmax(slope / variable_scale(solver), noise),
+                            near_distance(solver)};
+}
+
+int certificate_remotest_cut(const vu_solver *solver) {
+    int remotest = solver->bundle.centre;
+    for (int slot = solver->bundle.fixed; slot < solver->bundle.qp.count; slot++)
+        if (remoteness(solver, slot) > remoteness(solver, remotest))
+            remotest = slot;
+    return remotest;
+}

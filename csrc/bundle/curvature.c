@@ -1,0 +1,268 @@
+/* Recognising the smooth pieces, learning their curvature, and deciding when U-steps pay.
+
+   Along a chord within one quadratic piece, the cut at either end has the same error at the other.
+   Across a kink that happens only by chance. So a new cut that passes this test with an old one
+   joins its piece, and the two give a secant of that piece. */
+#include "bundle/state.h"
+
+/* The mismatch below which two cuts are of one piece. Chance matches must be rare. */
+static const double SAME_PIECE = 0.003;
+/* A looser limit suffices if it holds for all the recent cuts, SMOOTH_RUN times in a row. */
+static const double NO_KINK = 0.15;
+/* In that test, errors below this share of the model's quadratic term do not count. */
+static const double NEGLIGIBLE_SHARE = 0.1;
+/* V has settled once known pieces hold this share of the weight and of the recent trials. */
+static const double SETTLED_WEIGHT = 0.8, SETTLED_RATE = 0.5, RATE_MEMORY = 0.8;
+/* The least cosine between a chord within one piece and its change of gradient. */
+static const double LEAST_COSINE = 1e-3;
+/* A part's secant that asks for this many times the modelled curvature is not believed. */
+static const double LARGEST_SURPRISE = 100;
+/* A secant needs errors this far above their noise. */
+static const double CLEAR_OF_NOISE = 100;
+/* The secant of one piece among several gets this share of its weight, to average their noise. */
+static const double PIECE_DAMPING = 0.7;
+/* A U-step pays if the fall lies between these multiples of the prediction. */
+static const double LEAST_RATIO = 0.1, LARGEST_RATIO = 4;
+enum {
+    SMOOTH_RUN = 3,
+    SMOOTH_CREDIT = 5, /* the run stops counting here, and a kink takes two off it */
+    SPARE_MISSES = 3,  /* beyond two for each cut with weight */
+    FIRST_REST = 4
+};
+
+void curvature_reset(vu_solver *solver) {
+    vu_bundle *bundle = &solver->bundle;
+    metric_reset(&solver->metric);
+    solver->curvature = (vu_curvature){.caution = 1, .next = FIRST_REST};
+    for (int k = 0; k < RECENT_CUTS; k++)
+        solver->curvature.recent[k] = bundle->centre;
+    for (int slot = bundle->fixed; slot < bundle->qp.count; slot++)
+        bundle->cuts[slot].known = false, bundle->cuts[slot].curvature = 0;
+}
+
+void curvature_note_slot(vu_solver *solver, int slot) {
+    solver->curvature.recent[solver->trials % RECENT_CUTS] = slot;
+}
+
+void curvature_rest(vu_solver *solver) {
+    solver->curvature.rest = solver->curvature.next;
+    solver->curvature.next += solver->curvature.next / 2;
+    solver->curvature.misses = 0;
+    solver->curvature.caution = 1;
+}
+
+static double chord_rounding(const vu_solver *solver, const bundle_cut *cut) {
+    return cut->rounding + solver->rounding +
+           solver->settings.gradient_precision * cut->norm * sqrt(2 * cut->trial.square);
+}
+
+static double trial_mismatch(const vu_solver *solver, int slot, double negligible) {
+    const bundle_cut *cut = &solver->bundle.cuts[slot];
+    if (!is_objective(cut) || cut->spread > 0)
+        return INFINITY;
+    return mismatch(trial_error(solver, cut), return_error(solver, cut),
+                    chord_rounding(solver, cut), negligible);
+}
+
+/* The change of gradient along the chord, which is the sum of its two errors. */
+static double chord_bending(const bundle_cut *cut) { return cut->return_rise - cut->trial.rise; }
+
+typedef enum { CHORD_KINKED, CHORD_CURVED, CHORD_FLAT } chord_shape;
+
+/* For a chord whose errors match. They also match where it runs along a kink, from one side to the
+   other; but then the gradient changes across the chord, hardly along it. */
+static chord_shape shape_of(vu_solver *solver, int slot) {
+    const bundle_cut *cut = &solver->bundle.cuts[slot];
+    const vu_settings *settings = &solver->settings;
+    space_subtract(&solver->space, solver->gradient, bundle_gradient(&solver->bundle, slot),
+                   solver->work[0]);
+    const double change = space_norm(&solver->space, solver->work[0]);
+    if (change <=
+        (CLEAR_OF_NOISE * settings->value_precision + settings->gradient_precision) * cut->norm)
+        return CHORD_FLAT;
+    const double cosine = fabs(chord_bending(cut)) / (change * sqrt(2 * cut->trial.square));
+    return cosine > LEAST_COSINE ? CHORD_CURVED : CHORD_KINKED;
+}
+
+static bool looks_smooth(vu_solver *solver) {
+    vu_curvature *curvature = &solver->curvature;
+    const double quadratic = solver->bundle.qp.mu * solver->model.square;
+    const double negligible = solver->kind == STEP_SMOOTH ? NEGLIGIBLE_SHARE * quadratic : 0;
+    bool all = true;
+    for (int k = 0; k < RECENT_CUTS; k++)
+        all &= trial_mismatch(solver, curvature->recent[k], negligible) < NO_KINK;
+    if (!(trial_mismatch(solver, solver->bundle.centre, negligible) < NO_KINK))
+        curvature->smooth_run -= 2, all = false;
+    else if (all && curvature->smooth_run < SMOOTH_CREDIT)
+        curvature->smooth_run++;
+    if (curvature->smooth_run < SMOOTH_RUN && !all)
+        curvature->smooth_run = 0;
+    return curvature->smooth_run >= SMOOTH_RUN;
+}
+
+/* The nearest cut of the trial's piece, or -1. A flat chord is surer than any curved one. */
+static int find_partner(vu_solver *solver) {
+    const vu_bundle *bundle = &solver->bundle;
+    int partner = -1;
+    chord_shape best = CHORD_KINKED;
+    for (int slot = bundle->fixed; slot < bundle->qp.count && best != CHORD_FLAT; slot++) {
+        const double square = bundle->cuts[slot].trial.square;
+        if (!(trial_mismatch(solver, slot, 0) < SAME_PIECE) || square == 0)
+            continue;
+        const chord_shape shape = shape_of(solver, slot);
+        if (shape > best || (shape == CHORD_CURVED && square < bundle->cuts[partner].trial.square))
+            partner = slot, best = shape;
+    }
+    return partner;
+}
+
+/* Write the chord from a cut's point to the trial, in the metric. Returns its squared length. */
+static double map_chord(vu_solver *solver, int slot, double *step) {
+    space_subtract(&solver->space, solver->trial.x, bundle_point(&solver->bundle, slot),
+                   solver->work[0]);
+    metric_map_step(&solver->metric, solver->work[0], step);
+    return space_dot(&solver->space, step, step);
+}
+
+/* Add to `change` that of the rows' gradients from the centre to the trial, by their weights. */
+static void add_row_change(const vu_solver *solver, double *change) {
+    const vu_bundle *bundle = &solver->bundle;
+    const int rows = solver->settings.rows;
+    space_combine(&solver->space, rows, solver->jacobian, 1, bundle->qp.weights, change);
+    space_combine(&solver->space, rows, bundle->gradients, -1, bundle->qp.weights, change);
+}
+
+/* With no kink in sight, U-steps are BFGS on the Lagrangian. Returns whether it has curvature. */
+static bool learn_smooth(vu_solver *solver) {
+    const vector_space *space = &solver->space;
+    const int centre = solver->bundle.centre;
+    double *step = solver->work[1], *change = solver->work[2];
+    const double square = map_chord(solver, centre, step);
+    space_subtract(space, solver->gradient, bundle_gradient(&solver->bundle, centre),
+                   solver->work[0]);
+    add_row_change(solver, solver->work[0]);
+    metric_map_gradient(&solver->metric, solver->work[0], change);
+    const double measured = space_dot(space, step, change) / square;
+    const double noise = chord_rounding(solver, &solver->bundle.cuts[centre]);
+    if (solver->kind != STEP_SMOOTH) {
+        if (!(measured * square > noise))
+            return false;
+        solver->curvature.mu = measured;
+    }
+    space_scale(space, 1 / solver->curvature.mu, change);
+    metric_update(&solver->metric, step, change);
+    return true;
+}
+
+/* Update the metric for one part of the Lagrangian, whose change of gradient along the step is in
+   work[0]: the part's modelled curvature gives way to the measured one. Returns the growth. */
+static double learn_part(vu_solver *solver, double *step, double modelled, double weight) {
+    double *change = solver->work[2];
+    metric_map_gradient(&solver->metric, solver->work[0], change);
+    space_add(&solver->space, -modelled, step, change);
+    space_scale(&solver->space, weight / solver->curvature.mu, change);
+    if (space_norm(&solver->space, change) > LARGEST_SURPRISE * space_norm(&solver->space, step))
+        return 1;
+    space_add(&solver->space, 1, step, change);
+    return metric_update(&solver->metric, step, change);
+}
+
+/* The constraints' curvature along the step, which also goes into the metric if that is wanted. */
+static void learn_rows(vu_solver *solver, bool update) {
+    vu_curvature *curvature = &solver->curvature;
+    double *step = solver->work[1];
+    const double square = map_chord(solver, solver->bundle.centre, step);
+    space_copy(&solver->space, solver->work[0], solver->work[2]);
+    space_clear(&solver->space, solver->work[0]);
+    add_row_change(solver, solver->work[0]);
+    double measured = space_dot(&solver->space, solver->work[0], solver->work[2]) / square;
+    if (update && measured != 0)
+        measured /= learn_part(solver, step, curvature->row_part, PIECE_DAMPING);
+    curvature->row_part = isfinite(measured) ? measured : 0;
+}
+
+/* The arrival joins its partner's piece. */
+static void join_piece(vu_solver *solver, int slot, bundle_cut *arrival) {
+    bundle_cut *partner = &solver->bundle.cuts[slot];
+    const bool flat = shape_of(solver, slot) == CHORD_FLAT;
+    const double bending = flat ? 0 : chord_bending(partner);
+    arrival->piece = partner->piece;
+    arrival->known = true;
+    if (!flat && partner->trial.square > 0) {
+        arrival->curvature = bending / map_chord(solver, slot, solver->work[1]);
+        solver->curvature.plain = bending / (2 * partner->trial.square);
+    }
+    if (!partner->known || flat)
+        partner->known = true, partner->curvature = arrival->curvature;
+}
+
+/* Sets the Lagrangian's curvature from the known pieces. Returns whether V has settled. */
+static bool weigh_pieces(vu_solver *solver) {
+    const vu_bundle *bundle = &solver->bundle;
+    vu_curvature *curvature = &solver->curvature;
+    double known = 0, sum = 0;
+    for (int slot = bundle->fixed; slot < bundle->qp.count; slot++) {
+        if (bundle->cuts[slot].known) {
+            known += bundle->qp.weights[slot];
+            sum += bundle->qp.weights[slot] * bundle->cuts[slot].curvature;
+        }
+    }
+    if (known <= SETTLED_WEIGHT || curvature->match_rate <= SETTLED_RATE)
+        return false;
+    curvature->mu = sum / known + curvature->row_part;
+    return curvature->mu > 0;
+}
+
+static void learn_piece(vu_solver *solver, int slot, bundle_cut *arrival) {
+    const vu_bundle *bundle = &solver->bundle;
+    const bundle_cut *partner = &bundle->cuts[slot];
+    double weight = 0;
+    for (int other = bundle->fixed; other < bundle->qp.count; other++)
+        if (is_objective(&bundle->cuts[other]) && bundle->cuts[other].piece == partner->piece)
+            weight += bundle->qp.weights[other];
+    if (weight == 0 ||
+        fabs(chord_bending(partner)) < CLEAR_OF_NOISE * chord_rounding(solver, partner))
+        return;
+    map_chord(solver, slot, solver->work[1]);
+    space_subtract(&solver->space, solver->gradient, bundle_gradient(bundle, slot),
+                   solver->work[0]);
+    arrival->curvature /=
+        learn_part(solver, solver->work[1], partner->curvature, PIECE_DAMPING * weight);
+}
+
+static void judge_u_step(vu_solver *solver, double ratio) {
+    vu_curvature *curvature = &solver->curvature;
+    curvature->misses = ratio >= LEAST_RATIO && ratio < LARGEST_RATIO ? 0 : curvature->misses + 1;
+    if (curvature->misses > SPARE_MISSES + 2 * solver->model.active)
+        curvature_rest(solver);
+}
+
+/* Learn from the trial, whose fall was `ratio` times the predicted one, and describe its piece in
+   `arrival`. Returns the kind of step to take next. */
+step_kind curvature_learn(vu_solver *solver, double ratio, bundle_cut *arrival) {
+    vu_curvature *curvature = &solver->curvature;
+    const bool descending = solver->purpose == PURPOSE_DESCEND;
+    const bool smooth = looks_smooth(solver);
+    const int partner = smooth ? solver->bundle.centre : find_partner(solver);
+    arrival->piece = solver->trials;
+    if (partner >= 0)
+        join_piece(solver, partner, arrival);
+    curvature->match_rate += (1 - RATE_MEMORY) * ((partner >= 0) - curvature->match_rate);
+    if (!solver->settings.u_steps || !descending)
+        return solver->kind;
+    if (solver->kind != STEP_PROXIMAL)
+        judge_u_step(solver, ratio);
+    if (curvature->rest > 0) {
+        curvature->rest--;
+        return STEP_PROXIMAL;
+    }
+    if (smooth)
+        return learn_smooth(solver) ? STEP_SMOOTH : STEP_PROXIMAL;
+    if (solver->settings.rows > 0 && curvature->match_rate > SETTLED_RATE)
+        learn_rows(solver, solver->kind == STEP_PIECES);
+    if (!weigh_pieces(solver))
+        return STEP_PROXIMAL;
+    if (partner >= 0)
+        learn_piece(solver, partner, arrival);
+    return STEP_PIECES;
+}

@@ -1,0 +1,99 @@
+/* The default VU iteration, by reverse communication:
+
+       vu_start(first sample);
+       while (vu_propose() == STATUS_RUNNING) {
+           while (vu_correct(constraint rows at the point)) {}
+           vu_update(sample at the point);
+       }
+
+   It minimises objective + penalty * max(0, rows) within bounds. Everything that crosses this
+   interface is in the user's units, and no pointer that comes in is kept. */
+#ifndef PARTITA_BUNDLE_VU_H
+#define PARTITA_BUNDLE_VU_H
+
+#include "bundle/vectors.h"
+#include "linalg/status.h"
+
+typedef struct {
+    extent n;
+    int rows;        /* constraints of the form row(x) <= 0 */
+    int bundle_size; /* at least 4 */
+    int threads;
+    partita_isa isa;
+    bool u_steps;
+    double tolerance;          /* of the certificate's error, relative to the objective's scale */
+    double slope_tolerance;    /* the same for its slope times the variables' scale */
+    double feasibility;        /* the violation of a row that counts as none */
+    double value_precision;    /* the relative error of the values */
+    double gradient_precision; /* that of the gradients, beyond rounding */
+    double penalty;            /* the first one, or 0 to have it chosen */
+} vu_settings;
+
+typedef struct {
+    double value;
+    double cut_value; /* the value, unless the gradient comes from a point nearby */
+    const double *gradient;
+    const double *rows;
+    const double *jacobian; /* (rows, n) */
+} vu_sample;
+
+/* What the cuts with weight say about the centre. */
+typedef struct {
+    double error;  /* their mean linearisation error, complementarity included */
+    double slope;  /* the length of their mean gradient, multipliers included */
+    double radius; /* their mean distance from the centre */
+} vu_certificate;
+
+typedef struct {
+    double value, violation, merit, penalty, mu, eta;
+    double scale, length; /* of the objective and the variables, for relative tolerances */
+    double allowed_error; /* of the certificate */
+    double near;          /* the distance within which a cut counts as nearby */
+    long serious_steps, u_steps;
+    bool moved; /* the last update changed the centre */
+} vu_progress;
+
+typedef struct vu_solver vu_solver;
+
+/* Returns NULL if memory runs out. Bounds may be infinite. */
+vu_solver *vu_create(const vu_settings *settings, const double *lower, const double *upper);
+void vu_destroy(vu_solver *solver);
+
+/* The point lies within the bounds and the sample is finite. */
+void vu_start(vu_solver *solver, const double *point, const vu_sample *sample);
+
+/* Write the next point to evaluate, or return why the run ends. */
+partita_status vu_propose(vu_solver *solver, double *point);
+
+/* The V-step on the constraints, given their rows at the point. Returns true if it has written a
+   new point, whose rows it wants in turn. */
+bool vu_correct(vu_solver *solver, const double *rows, double *point);
+
+/* Have another point, within the bounds, evaluated in place of the proposed one. */
+void vu_substitute(vu_solver *solver, const double *point);
+
+/* Take in the sample, which need not be finite. Returns the slot of its cut, or -1. */
+int vu_update(vu_solver *solver, const vu_sample *sample);
+
+vu_progress vu_get_progress(const vu_solver *solver, double *centre);
+
+/* Where the last QP's verdict goes. The residual is the subgradient with the multipliers' terms. */
+typedef struct {
+    double *subgradient, *residual, *bound_multipliers; /* (n) */
+    double *multipliers;                                /* (rows) */
+} vu_duals;
+
+vu_certificate vu_get_certificate(vu_solver *solver, const vu_duals *duals);
+
+/* A cut of the objective, as the last QP saw it. */
+typedef struct {
+    int slot;
+    long piece;
+    double weight, error, distance;
+} vu_cut;
+
+/* Write the objective's cuts, and their gradients (bundle_size, n) in the
+   solver's own units. Returns their number. */
+int vu_get_cuts(const vu_solver *solver, vu_cut *cuts, double *gradients);
+
+#endif

@@ -1,0 +1,48 @@
+from typing import Any, TypedDict
+
+from partita._typing import Floats
+
+_Sample = tuple[float, float, Floats, Floats, Floats]
+
+class Progress(TypedDict):
+    value: float
+    violation: float
+    merit: float
+    penalty: float
+    mu: float
+    eta: float
+    scale: float
+    length: float
+    allowed_error: float
+    near: float
+    serious_steps: int
+    u_steps: int
+    moved: bool
+
+class Certificate(TypedDict):
+    jac: Floats
+    residual: Floats
+    bound_multipliers: Floats
+    row_weights: Floats
+    linearisation_error: float
+    radius: float
+
+class Cut(TypedDict):
+    slot: int
+    piece: int
+    weight: float
+    error: float
+    distance: float
+
+class Solver:
+    def __init__(
+        self, settings: dict[str, Any], lower: Floats, upper: Floats, point: Floats, sample: _Sample
+    ) -> None: ...
+    def propose(self) -> Floats | int:
+        """The next point to evaluate, or the status with which the run ends."""
+    def correct(self, rows: Floats) -> Floats | None: ...
+    def substitute(self, point: Floats) -> None: ...
+    def update(self, sample: _Sample) -> int: ...
+    def progress(self) -> tuple[Floats, Progress]: ...
+    def certificate(self) -> Certificate: ...
+    def cuts(self) -> tuple[list[Cut], Floats]: ...

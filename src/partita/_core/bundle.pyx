@@ -1,0 +1,145 @@
+"""The default VU iteration. See csrc/bundle/vu.h."""
+
+from libc.stdlib cimport free, malloc
+
+import numpy as np
+
+
+cdef extern from "bundle/vu.h" nogil:
+    ctypedef enum partita_isa:
+        pass
+    ctypedef struct vu_solver:
+        pass
+    ctypedef struct vu_settings:
+        Py_ssize_t n
+        int rows, bundle_size, threads
+        partita_isa isa
+        bint u_steps
+        double tolerance, slope_tolerance, feasibility
+        double value_precision, gradient_precision, penalty
+    ctypedef struct vu_sample:
+        double value, cut_value
+        const double *gradient
+        const double *rows
+        const double *jacobian
+    ctypedef struct vu_certificate:
+        double error, slope, radius
+    ctypedef struct vu_progress:
+        double value, violation, merit, penalty, mu, eta, scale, length, allowed_error, near
+        long serious_steps, u_steps
+        bint moved
+    ctypedef struct vu_duals:
+        double *subgradient
+        double *residual
+        double *bound_multipliers
+        double *multipliers
+    ctypedef struct vu_cut:
+        int slot
+        long piece
+        double weight, error, distance
+    enum:
+        STATUS_RUNNING
+
+    vu_solver *vu_create(const vu_settings *settings, const double *lower, const double *upper)
+    void vu_destroy(vu_solver *solver)
+    void vu_start(vu_solver *solver, const double *point, const vu_sample *sample)
+    int vu_propose(vu_solver *solver, double *point)
+    bint vu_correct(vu_solver *solver, const double *rows, double *point)
+    void vu_substitute(vu_solver *solver, const double *point)
+    int vu_update(vu_solver *solver, const vu_sample *sample)
+    vu_progress vu_get_progress(const vu_solver *solver, double *centre)
+    vu_certificate vu_get_certificate(vu_solver *solver, const vu_duals *duals)
+    int vu_get_cuts(const vu_solver *solver, vu_cut *cuts, double *gradients)
+
+
+cdef double *address(array, Py_ssize_t size) except? NULL:
+    """The data of a C-ordered float64 vector, which the caller keeps alive."""
+    cdef const double[::1] view = array
+    if view.shape[0] != size:
+        raise ValueError(f"expected {size} numbers, got {view.shape[0]}")
+    return <double *> &view[0] if size else NULL
+
+
+cdef class Solver:
+    cdef vu_solver *solver
+    cdef vu_settings settings
+
+    def __cinit__(self, dict settings, lower, upper, point, sample):
+        self.settings = settings
+        cdef Py_ssize_t n = self.settings.n
+        cdef vu_sample first = self.read(sample)
+        self.solver = vu_create(&self.settings, address(lower, n), address(upper, n))
+        if self.solver == NULL:
+            raise MemoryError(f"no memory for {self.settings.bundle_size} cuts in {n} variables")
+        vu_start(self.solver, address(point, n), &first)
+
+    def __dealloc__(self):
+        vu_destroy(self.solver)
+
+    cdef vu_sample read(self, sample) except *:
+        cdef vu_sample read = vu_sample(sample[0], sample[1], NULL, NULL, NULL)
+        read.gradient = address(sample[2], self.settings.n)
+        if self.settings.rows:
+            read.rows = address(sample[3], self.settings.rows)
+            read.jacobian = address(sample[4].reshape(-1), self.settings.rows * self.settings.n)
+        return read
+
+    def propose(self):
+        point = np.empty(self.settings.n)
+        cdef double *data = address(point, self.settings.n)
+        cdef int status
+        with nogil:
+            status = vu_propose(self.solver, data)
+        return point if status == STATUS_RUNNING else status
+
+    def correct(self, rows):
+        point = np.empty(self.settings.n)
+        cdef double *data = address(point, self.settings.n)
+        cdef const double *values = address(rows, self.settings.rows)
+        cdef bint moved
+        with nogil:
+            moved = vu_correct(self.solver, values, data)
+        return point if moved else None
+
+    def substitute(self, point):
+        vu_substitute(self.solver, address(point, self.settings.n))
+
+    def update(self, sample):
+        cdef vu_sample read = self.read(sample)
+        cdef int slot
+        with nogil:
+            slot = vu_update(self.solver, &read)
+        return slot
+
+    def progress(self):
+        centre = np.empty(self.settings.n)
+        return centre, vu_get_progress(self.solver, address(centre, self.settings.n))
+
+    def certificate(self):
+        cdef Py_ssize_t n = self.settings.n, rows = self.settings.rows
+        mean, residual, bounds, weights = np.empty(n), np.empty(n), np.empty(n), np.empty(rows)
+        cdef vu_duals duals = vu_duals(
+            address(mean, n), address(residual, n), address(bounds, n), address(weights, rows)
+        )
+        cdef vu_certificate found = vu_get_certificate(self.solver, &duals)
+        return {
+            "jac": mean,
+            "residual": residual,
+            "bound_multipliers": bounds,
+            "row_weights": weights,
+            "linearisation_error": found.error,
+            "radius": found.radius,
+        }
+
+    def cuts(self):
+        cdef Py_ssize_t n = self.settings.n, most = self.settings.bundle_size
+        gradients = np.empty(most * n)
+        cdef double *data = address(gradients, most * n)
+        cdef vu_cut *cuts = <vu_cut *> malloc(most * sizeof(vu_cut))
+        if cuts == NULL:
+            raise MemoryError("no memory to list the cuts")
+        cdef int count = vu_get_cuts(self.solver, cuts, data)
+        try:
+            return [cuts[k] for k in range(count)], gradients.reshape(most, n)[:count]
+        finally:
+            free(cuts)

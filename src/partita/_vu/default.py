@@ -1,0 +1,114 @@
+"""The default variant: the loop that feeds the C iteration."""
+
+import math
+
+import numpy as np
+
+from partita._config import instruction_set
+from partita._core.bundle import Solver
+from partita._core.bundle_subspaces import Subspaces
+from partita._monitor import Monitor
+from partita._result import Status
+from partita._threads import resolve_threads
+from partita._typing import Floats
+from partita._vu.options import VUOptions, error_tolerance, feasibility_tolerance
+from partita._vu.oracle import Oracle, Sample
+from partita._vu.outcome import Outcome
+
+# The default bundle holds about this many numbers in each of its arrays at most: 32 MB.
+BUNDLE_ENTRIES = 2**22
+FEWEST_CUTS = 20
+# A cut is active at the centre if its error is within this many times the certificate's.
+ACTIVE_ERROR = 10
+# Active subgradients of one piece differ by about the root of error times curvature. A kink must
+# exceed that for this many times the natural curvature, and this share of the subgradients.
+STEEPEST_CURVATURE = 1e3
+LEAST_KINK = 1e-3
+
+
+def run_default(
+    oracle: Oracle, x: Floats, first: Sample, tol: float, options: VUOptions, monitor: Monitor
+) -> Outcome:
+    problem = oracle.problem
+    solver = Solver(_settings(oracle, tol, options), problem.lower, problem.upper, x, first)
+    limit, nit = options.iteration_limit(problem.n), 0
+    status = Status.TIME_LIMIT if monitor.out_of_time() else None
+    trial = solver.propose()
+    while not isinstance(trial, int) and status is None and nit < limit:
+        while (
+            oracle.rows.count and (moved := solver.correct(oracle.rows.values(trial))) is not None
+        ):
+            trial = moved
+        solver.update(oracle.sample(trial))
+        nit += 1
+        trial = solver.propose()
+        if monitor.active:
+            status = monitor.report(**_record(solver), nit=nit, nfev=oracle.objective.nfev)
+        elif monitor.out_of_time():
+            status = Status.TIME_LIMIT
+    if isinstance(trial, int) and status is not Status.STOPPED:
+        status = Status(trial)
+    return _outcome(solver, Status.ITERATION_LIMIT if status is None else status, nit)
+
+
+def _settings(oracle: Oracle, tol: float, options: VUOptions) -> dict[str, object]:
+    problem, objective = oracle.problem, oracle.objective
+    precision = max(objective.precision, problem.constraints.precision)
+    bounded = np.count_nonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
+    roomy = min(2 * problem.n + 10 + bounded, max(BUNDLE_ENTRIES // problem.n, FEWEST_CUTS))
+    exact = objective.has_gradient and problem.constraints.has_jacobian
+    return {
+        "n": problem.n,
+        "rows": oracle.rows.count,
+        "bundle_size": options.bundle_size or roomy,
+        "threads": resolve_threads(),
+        "isa": instruction_set(),
+        "u_steps": options.u_steps,
+        "tolerance": error_tolerance(tol),
+        "slope_tolerance": tol,
+        "feasibility": feasibility_tolerance(tol),
+        "value_precision": precision,
+        "gradient_precision": 0 if exact else 10 * math.sqrt(precision),
+        "penalty": options.penalty or 0,
+    }
+
+
+def _record(solver: Solver) -> dict[str, object]:
+    x, progress = solver.progress()
+    return {
+        "x": x,
+        "fun": progress["value"],
+        "constr_violation": progress["violation"],
+        "optimality": float(np.abs(solver.certificate()["residual"]).max()),
+        "mu": progress["mu"],
+        "eta": progress["eta"],
+        "penalty": progress["penalty"],
+    }
+
+
+def _outcome(solver: Solver, status: Status, nit: int) -> Outcome:
+    x, progress = solver.progress()
+    return Outcome(
+        status=status,
+        x=x,
+        fun=progress["value"],
+        nit=nit,
+        **solver.certificate(),
+        dim_v=_dimension_of_v(solver),
+        penalty=progress["penalty"],
+        u_steps=progress["u_steps"],
+    )
+
+
+def _dimension_of_v(solver: Solver) -> int:
+    (cuts, gradients), progress = solver.cuts(), solver.progress()[1]
+    error = ACTIVE_ERROR * progress["allowed_error"]
+    reach = progress["near"] if progress["eta"] > 0 else math.inf
+    active = [abs(cut["error"]) <= error and cut["distance"] <= reach for cut in cuts]
+    gradients = gradients[active]
+    if len(gradients) < 2:
+        return 0
+    curvature = STEEPEST_CURVATURE * progress["scale"] / progress["length"] ** 2
+    size = np.sort(np.linalg.norm(gradients, axis=1))[len(gradients) // 2]
+    threshold = max(math.sqrt(curvature * error), LEAST_KINK * size)
+    return Subspaces(gradients[1:] - gradients[0], threshold).dim_v

@@ -1,0 +1,108 @@
+"""`vu`, the method for a function that gives a value and one subgradient."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partita._monitor import Monitor
+from partita._options import read_options, read_tolerance
+from partita._problem import Problem, make_problem
+from partita._result import Result, Status
+from partita._typing import UserFunction
+from partita._vu.default import run_default
+from partita._vu.options import VUOptions
+from partita._vu.oracle import Oracle
+from partita._vu.outcome import Outcome, make_vu_result
+
+# On slopes. It asks for about 11 digits of the value.
+TOLERANCE = 1e-6
+# Differences blur a kink over some 1e-7 of the variables, so they get about 6 digits.
+TOLERANCE_WITH_DIFFERENCES = 2e-4
+
+
+def vu(
+    fun: UserFunction,
+    x0: ArrayLike,
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: UserFunction | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: UserFunction | None = None,
+    tol: float | None = None,
+    **options: Any,
+) -> Result:
+    """Minimise a function with kinks, convex or not, by the VU algorithm.
+
+    Use it as ``method="vu"`` of `minimize`, or as ``method=partita.vu`` of SciPy's. Bounds hold at
+    every call. Other constraints enter through an exact penalty, so `fun` may be called outside
+    them.
+
+    Parameters
+    ----------
+    fun, x0, args, bounds, constraints, callback
+        As for `minimize`.
+    jac : callable or bool, optional
+        Any one subgradient: at a kink, the gradient of any piece that is active there. Without
+        it, differences give about six digits, and the message says how many.
+    hess, hessp : callable, optional
+        The Hessian of the piece that `jac` used. Quasi-Newton estimates stand in if it is missing.
+    tol : float, optional
+        How short a mean of nearby subgradients must be, relative to the size of the objective.
+        The default is 1e-6, which asks for about 11 digits of the value, or 2e-4 without `jac`.
+    **options
+        The common ones, and ``variant`` ("default" or "published"), ``u_steps`` (True),
+        ``bundle_size`` (the most cuts kept) and ``penalty`` (the first weight of the constraints).
+
+    Returns
+    -------
+    Result
+        ``jac`` is a mean of subgradients taken at a mean distance ``radius`` from ``x``, with a
+        mean ``linearisation_error`` there. ``dim_v`` is the number of directions in which the
+        objective has a kink, ``u_steps`` the number of U-steps, and ``penalty`` the last weight.
+
+    See Also
+    --------
+    minimax : Faster, where the objective is a maximum of pieces that can all be evaluated.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import partita as pt
+    >>> def fun(x):
+    ...     value = abs(x[0] - 1) + (x[1] - x[0]) ** 2
+    ...     return value, [np.sign(x[0] - 1) - 2 * (x[1] - x[0]), 2 * (x[1] - x[0])]
+    >>> result = pt.minimize(fun, [3.0, -2.0], jac=True, method="vu")
+    >>> result.success, result.x.round(5)
+    (True, array([1., 1.]))
+    """
+    checked = read_options(VUOptions, options)
+    problem = make_problem(fun, x0, args, jac, hess, hessp, bounds, constraints)
+    return solve_vu(problem, checked, tol, callback)
+
+
+def solve_vu(
+    problem: Problem,
+    options: VUOptions,
+    tol: float | None = None,
+    callback: UserFunction | None = None,
+) -> Result:
+    """`vu` for a problem in canonical form. Records for the callback include ``penalty``."""
+    exact = problem.objective.has_gradient
+    tol = read_tolerance(tol, TOLERANCE if exact else TOLERANCE_WITH_DIFFERENCES)
+    monitor, oracle = Monitor(options, callback), Oracle(problem)
+    x = options.start(problem.x0, problem.lower, problem.upper)
+    first = oracle.sample(x)
+    if not first.is_finite() and options.warm_start is None and (x != problem.start).any():
+        x = problem.start
+        first = oracle.sample(x)
+    if first.is_finite():
+        outcome = run_default(oracle, x, first, tol, options, monitor)
+    else:
+        unknown, weights = np.full(problem.n, np.nan), np.zeros(oracle.rows.count)
+        outcome = Outcome(
+            Status.NOT_FINITE, x, first.value, 0, weights, np.zeros(problem.n), unknown, unknown
+        )
+    return monitor.finish(make_vu_result(outcome, oracle, tol))

@@ -1,0 +1,77 @@
+"""The options and tolerances of the VU solvers."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from partita._options import Options, check_choice, check_count, check_number
+from partita._problem import make_point
+from partita._typing import Floats
+
+# The centre's cut, a new one, an aggregate, and one for a constraint or a bound.
+SMALLEST_BUNDLE = 4
+# The C core counts slots in an int, with room for the constraints' rows.
+LARGEST_BUNDLE = 2**30
+# The violation that counts as none, unless the tolerance is tighter still.
+FEASIBILITY = 1e-9
+
+
+@dataclass(frozen=True)
+class PenaltyOptions(Options):
+    """What `vu` and `minimax` share."""
+
+    penalty: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.penalty is not None:
+            object.__setattr__(self, "penalty", check_number("penalty", self.penalty))
+
+    def start(self, x0: Floats, lower: Floats, upper: Floats) -> Floats:
+        """The first point: that of the warm start if there is one, within the bounds."""
+        if self.warm_start is not None:
+            given = make_point(self.warm_start["x"], "the x of warm_start")
+            if given.shape != x0.shape:
+                raise ValueError(f"warm_start must have {x0.size} variables, got {given.size}")
+            x0 = given
+        return np.minimum(np.maximum(x0, lower), upper)
+
+
+@dataclass(frozen=True)
+class VUOptions(PenaltyOptions):
+    variant: str = "default"
+    u_steps: bool = True
+    bundle_size: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("variant", self.variant, ("default", "published"))
+        _check_flag("u_steps", self.u_steps)
+        if self.bundle_size is not None:
+            size = check_count("bundle_size", self.bundle_size, SMALLEST_BUNDLE)
+            if size > LARGEST_BUNDLE:
+                raise ValueError(f"bundle_size must be at most {LARGEST_BUNDLE}, got {size}")
+            object.__setattr__(self, "bundle_size", size)
+
+    def iteration_limit(self, n: int) -> int:
+        """A vertex takes several trials per variable to find and one more to confirm."""
+        return 5000 + 100 * n if self.maxiter is None else self.maxiter
+
+
+def _check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+
+
+def error_tolerance(tol: float) -> float:
+    """The tolerance on values that suits `tol` on slopes.
+
+    Where the objective is curved, the error in its value goes as the square of the slope. The
+    square of a tight tolerance would be lost in rounding, so there it is followed only in part.
+    """
+    return min(tol, max(10 * tol**2, 1e-5 * tol))
+
+
+def feasibility_tolerance(tol: float) -> float:
+    return min(tol, max(FEASIBILITY, error_tolerance(tol)))

@@ -1,0 +1,55 @@
+"""The constraints as the exact penalty sees them: rows that must not be positive."""
+
+from typing import Any
+
+import numpy as np
+
+from partita._problem import Constraints
+from partita._typing import Floats
+
+
+class OneSidedRows:
+    """Each finite limit of a constraint is one row, so an equality makes two."""
+
+    def __init__(self, constraints: Constraints, n: int) -> None:
+        self.constraints = constraints
+        above = np.flatnonzero(constraints.upper < np.inf)
+        below = np.flatnonzero(constraints.lower > -np.inf)
+        self._source = np.concatenate([above, below])
+        self._signs = np.repeat([1.0, -1.0], [above.size, below.size])
+        self._limits = np.concatenate([constraints.upper[above], constraints.lower[below]])
+        self.count = self._source.size
+        self.is_equality = (constraints.lower == constraints.upper)[self._source]
+        self._none = np.empty(0), np.empty((0, n))
+
+    def values(self, x: Floats) -> Floats:
+        if not self.count:
+            return self._none[0]
+        values: Floats = self._signs * (self.constraints.values(x)[self._source] - self._limits)
+        return values
+
+    def jacobian(self, x: Floats, precise: bool = True) -> Floats:
+        if not self.count:
+            return self._none[1]
+        rows: Floats = self._signs[:, None] * self.constraints.jacobian(x, precise)[self._source]
+        return rows
+
+    def hessian(self, x: Floats, weights: Floats) -> Floats:
+        return self.constraints.hessian(x, self._signed(weights))
+
+    def fields(self, x: Floats, weights: Floats) -> dict[str, Any]:
+        """The result's entries on the constraints."""
+        return {
+            "constr_violation": abs(float(self.values(x).max(initial=0))),
+            "multipliers": self.constraints.split(self._signed(weights)),
+        }
+
+    def describe_violated(self, x: Floats, tolerance: float) -> str:
+        values = self.values(x)
+        names = self.constraints.describe(self._source[~(values <= tolerance)])
+        return f"Not met, by up to {values.max():.3g}: {names}." if names else ""
+
+    def _signed(self, weights: Floats) -> Floats:
+        signed = np.zeros(self.constraints.m)
+        np.add.at(signed, self._source, self._signs * weights)
+        return signed

@@ -1,0 +1,180 @@
+/* A block's curvature. The constraints' part C stays in the block, given or learned row by row,
+   since it grows without bound at a cone's apex. The objective's part is a matrix per block for a
+   sum of terms, and otherwise the limited-memory term.
+
+   BFGS needs positive curvature, which a concave objective on balls has only together with C. So
+   the pairs hold ∇²f + D and the block keeps C − D, where D is a multiple of the identity. */
+#ifndef PARTITA_SSLE_COUPLED_LEARNING_H
+#define PARTITA_SSLE_COUPLED_LEARNING_H
+
+#include "ssle/coupled/directions.h"
+#include "ssle/quasi_newton.h"
+
+/* A change of gradient must exceed this many of its rounding errors to say anything. */
+static const double VISIBLE_CHANGE = 1e2;
+/* A first pair with a squared cosine above this is taken to show a multiple of the identity. */
+static const double ISOTROPIC_COSINE = 0.99;
+
+static inline void set_diagonal(ptrdiff_t n, lane *h, lane_mask mask, lane diagonal) {
+    for (ptrdiff_t i = 0; mask && i < n; i++)
+        for (ptrdiff_t k = 0; k <= i; k++)
+            assign(mask, &h[i * n + k], k == i ? diagonal : ZERO);
+}
+
+static inline void drop_fixed(const ssle_pack *pack, lane *v) {
+    for (ptrdiff_t i = 0; pack->shape->has_fixed && i < pack->shape->n; i++)
+        assign(pack->fixed[i], &v[i], ZERO);
+}
+
+/* Updates h from the move and the change in the scratch, which is a difference of gradients with
+   errors of `noise`. Lanes that are `fresh` start anew from the pair, at `share` of its curvature
+   unless that looks isotropic. */
+static inline void learn_by_sr1(const ssle_pack *pack, piece_scratch *scratch, lane *h,
+                                lane_mask fresh, lane noise, double share) {
+    ptrdiff_t n = pack->shape->n;
+    lane *s = scratch->move, *y = scratch->change;
+    if (fresh) {
+        lane ss = dot(n, s, s), sy = dot(n, s, y);
+        lane_mask isotropic = below(ISOTROPIC_COSINE * ss * dot(n, y, y), sy * sy);
+        set_diagonal(n, h, fresh, pick(isotropic, sy, share * lane_abs(sy)) / ss);
+    }
+    multiply_symmetric(pack->shape->blas, n, h, s, scratch->image);
+    add_scaled(n, -ONE, y, scratch->image);
+    drop_fixed(pack, scratch->image);
+    lane_mask surprised = below(VISIBLE_CHANGE * noise, largest_entry(n, scratch->image));
+    if (surprised)
+        sr1_update(pack->shape->blas, n, h, surprised, s, y, scratch->image);
+}
+
+/* Learns each nonlinear row's Hessian from the Jacobian in the scratch. */
+static inline void learn_rows(coupled_piece *piece, piece_scratch *scratch) {
+    const ssle_pack *pack = &piece->pack;
+    ptrdiff_t n = pack->shape->n;
+    lane *h = piece->row_hessians;
+    for (ptrdiff_t j = 0; j < pack->shape->m; j++) {
+        if (scratch->group->rows[j] != ROW_LEARNED)
+            continue;
+        const lane *before = pack->jacobian + j * n, *after = scratch->jacobian + j * n;
+        for (ptrdiff_t i = 0; i < n; i++)
+            scratch->change[i] = after[i] - before[i];
+        drop_fixed(pack, scratch->change);
+        lane noise = scratch->plan->problem->accuracy.jacobian_precision *
+                     (largest_entry(n, before) + largest_entry(n, after));
+        lane_mask fresh =
+            ~piece->curved[j] & below(VISIBLE_CHANGE * noise, largest_entry(n, scratch->change));
+        piece->curved[j] |= fresh;
+        if (piece->curved[j])
+            learn_by_sr1(pack, scratch, h, fresh, noise, 0.0);
+        h += n * n;
+    }
+}
+
+/* Leaves in `scratch->change` the change of all gradients whose curvature C does not hold. */
+static inline void objective_change(const coupled_piece *piece, piece_scratch *scratch) {
+    const coupled_group *group = scratch->group;
+    const ssle_pack *pack = &piece->pack;
+    const double *bend = scratch->plan->exchange->link_bend;
+    ptrdiff_t n = pack->shape->n;
+    lane *y = scratch->change;
+    for (ptrdiff_t i = 0; i < n; i++)
+        y[i] = scratch->gradient[i] - piece->objective_gradient[i];
+    if (bend) {
+        piece_read(piece, bend + group->first_variable, n, scratch->force);
+        add_scaled(n, ONE, scratch->force, y);
+    }
+    for (ptrdiff_t j = 0; j < pack->shape->m; j++)
+        for (ptrdiff_t i = 0; group->rows[j] == ROW_ABSORBED && i < n; i++)
+            y[i] +=
+                scratch->net[n + j] * (scratch->jacobian[j * n + i] - pack->jacobian[j * n + i]);
+    drop_fixed(pack, y);
+}
+
+static inline void add_triangle(ptrdiff_t n, lane weight, const lane *source, lane *target) {
+    for (ptrdiff_t i = 0; i < n; i++)
+        add_scaled(i + 1, weight, source + i * n, target + i * n);
+}
+
+/* H = C, for the multipliers in `scratch->net`. */
+static inline void take_row_curvature(coupled_piece *piece, const piece_scratch *scratch) {
+    const coupled_group *group = scratch->group;
+    const double *given = scratch->plan->exchange->hessians;
+    ptrdiff_t n = group->shape.n;
+    const lane *h = piece->row_hessians;
+    if (given)
+        piece_read(piece, given + group->first_hessian, n * n, piece->pack.hessian);
+    else
+        set_diagonal(n, piece->pack.hessian, ALL_LANES, ZERO);
+    for (ptrdiff_t j = 0; j < group->shape.m; j++) {
+        if (group->rows[j] != ROW_LEARNED)
+            continue;
+        if (piece->curved[j])
+            add_triangle(n, scratch->net[n + j], h, piece->pack.hessian);
+        h += n * n;
+    }
+}
+
+/* D: Gershgorin's lower bound on C where that shows C to be definite, and otherwise zero. */
+static inline lane definite_shift(const ssle_pack *pack, lane *radii) {
+    ptrdiff_t n = pack->shape->n;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        radii[i] = ZERO;
+        for (ptrdiff_t k = 0; k < i; k++) {
+            lane entry = lane_abs(pack->hessian[i * n + k]);
+            radii[i] += entry;
+            radii[k] += entry;
+        }
+    }
+    lane lowest = splat(INFINITY), highest = splat(-INFINITY);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        assign(~pack->fixed[i], &lowest, lane_min(pack->hessian[i * n + i] - radii[i], lowest));
+        assign(~pack->fixed[i], &highest, lane_max(pack->hessian[i * n + i] + radii[i], highest));
+    }
+    return only(is_finite(lowest) & (positive(lowest) | at_most(highest, ZERO)), lowest);
+}
+
+/* Keeps the block's part of the new pair, and sums what the driver needs to judge and scale it. */
+static inline void keep_pair(coupled_piece *piece, piece_scratch *scratch) {
+    const sweep_plan *plan = scratch->plan;
+    ptrdiff_t n = piece->pack.shape->n, equalities = piece->pack.shape->equalities;
+    lane *s = pair_move(piece, plan->incoming), *y = pair_change(piece, plan->incoming);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        s[i] = scratch->move[i];
+        y[i] = scratch->columns[i] = scratch->change[i] + piece->shift * s[i];
+    }
+    for (int k = 0; k < plan->pairs; k++)
+        scratch->products[k] += only(piece->live, dot(n, s, pair_change(piece, plan->slot[k])));
+    tally(scratch, piece, SUM_SY, dot(n, s, y));
+    half_solve(&piece->pack, 1, piece->base / unscaled_base(piece, plan), scratch->columns,
+               scratch->weighted);
+    tally(scratch, piece, SUM_FREE, dot(n + equalities, scratch->columns, scratch->weighted));
+}
+
+/* Sets H at a new iterate, whose move and change of gradient are in the scratch. */
+static inline void piece_learn(coupled_piece *piece, piece_scratch *scratch) {
+    const sweep_plan *plan = scratch->plan;
+    ssle_pack *pack = &piece->pack;
+    ptrdiff_t n = pack->shape->n;
+    take_row_curvature(piece, scratch);
+    if (!plan->problem->separable) {
+        piece->shift = definite_shift(pack, scratch->image);
+        if (plan->moved)
+            keep_pair(piece, scratch);
+        return;
+    }
+    if (plan->forget) {
+        lane size = largest_entry(n, pack->size),
+             pull = largest_product(n, pack->gradient, pack->size);
+        set_diagonal(n, piece->learned, ALL_LANES, only(positive(size), pull / (size * size)));
+        piece->fresh = ALL_LANES;
+        piece->radius = splat(TUNE(radius, 1));
+    } else {
+        lane_mask moved = positive(dot(n, scratch->move, scratch->move));
+        lane noise =
+            plan->problem->accuracy.gradient_precision * largest_entry(n, scratch->gradient);
+        learn_by_sr1(pack, scratch, piece->learned, piece->fresh & moved, noise, TUNE(share, 0));
+        piece->fresh &= ~moved;
+    }
+    add_triangle(n, ONE, piece->learned, pack->hessian);
+}
+
+#endif

@@ -1,0 +1,113 @@
+/* When a run ends. The test looks only at residuals in the user's units, and tightens them for an
+   objective that is small. docs/blocks.md states it in full. */
+#include "ssle/coupled/solver.h"
+
+/* τ stops falling at this share of the gap that is allowed. */
+static const double LEAST_GAP_SHARE = 0.3;
+/* When no step helps, a gradient may keep this many of its own errors. */
+static const double ROUNDING_ALLOWANCE = 1e3;
+/* A run has diverged once x or f has grown by the first factor, or stalls after the second. */
+static const double DIVERGED = 1e20, STALLED_FAR_OUT = 1e10;
+/* Below the noise in f, progress is a residual this far under its best. */
+static const double RESIDUAL_PROGRESS = 0.9;
+/* A run is idle after this many iterations without progress, or this share of a long run's. */
+static const double MOST_IDLE = 20, MOST_IDLE_SHARE = 0.1;
+/* It has jammed once its equalities' violation stays within this share of one level this long. */
+static const double SAME_VIOLATION = 0.1;
+enum { MOST_JAMMED_STEPS = 20 };
+
+/* Notes how large the objective's variation has been, which is the yardstick for a small one. */
+static void note_scales(coupled_solver *solver) {
+    const double *sum = solver->totals.sum, *most = solver->totals.most;
+    coupled_memory *past = &solver->past;
+    past->squares = sum[SUM_SQUARES];
+    double size = sqrt(past->squares / (double)solver->variables);
+    if (sum[SUM_SG] > 0 && sum[SUM_SS] > 0)
+        past->curvature = fmax(past->curvature, sum[SUM_SG] / sum[SUM_SS]);
+    past->steepest = fmax(past->steepest, fmax(most[MOST_GRADIENT], past->curvature * size));
+    past->strongest = fmax(past->strongest, fmax(most[MOST_PULL], past->curvature * size * size));
+    /* An objective that has shown no slope at all sets no scale. */
+    solver->plan.unit = past->steepest > 0 ? fmin(past->steepest, 1.0) : 1.0;
+    double least = past->strongest > 0 ? fmin(past->strongest, 1.0) : 1.0;
+    past->gap_scale = fmax(fmin(fabs(solver->report.value), sum[SUM_TERMS]), least);
+}
+
+void stopping_measure(coupled_solver *solver) {
+    const double *sum = solver->totals.sum, *most = solver->totals.most;
+    coupled_report *report = &solver->report;
+    coupled_memory *past = &solver->past;
+    report->optimality = most[MOST_FAULT] ? INFINITY : most[MOST_RESIDUAL];
+    report->violation = most[MOST_VIOLATION];
+    report->gap = sum[SUM_GAP];
+    report->equalities_hold = most[MOST_RELATIVE_VIOLATION] <= 1.0;
+    past->relative_residual = most[MOST_FAULT] ? INFINITY : most[MOST_RELATIVE_RESIDUAL];
+    past->size = most[MOST_SIZE];
+    past->noise =
+        8.0 * solver->problem->accuracy.value_precision * (fabs(report->value) + sum[SUM_TERMS]) +
+        0.1 * sum[SUM_NOISE];
+    note_scales(solver);
+    if (report->equalities_hold ||
+        fabs(report->violation - past->jammed_at) > SAME_VIOLATION * past->jammed_at) {
+        past->jammed_at = report->violation;
+        past->jammed_since = report->iterations;
+    }
+    if (report->iterations == 0) {
+        past->first_value = report->value;
+        past->first_size = fmax(past->size, 1.0);
+        past->first_terms = fmax(fmax(fabs(report->value), sum[SUM_TERMS]), 1.0);
+        past->least_residual = INFINITY;
+    }
+}
+
+double stopping_least_gap(const coupled_solver *solver) {
+    double tolerance = fmax(solver->problem->accuracy.gap, DBL_EPSILON * DBL_EPSILON);
+    return LEAST_GAP_SHARE * tolerance * solver->past.gap_scale;
+}
+
+static bool has_run_off(const coupled_solver *solver, double factor) {
+    const coupled_memory *past = &solver->past;
+    double value = solver->report.value;
+    return value < past->first_value &&
+           (past->size > factor * past->first_size || value < -factor * past->first_terms);
+}
+
+/* A run that is `exhausted` can take no further step, and may also pass on the evidence that its
+   residuals are rounding error. */
+partita_status stopping_verdict(coupled_solver *solver, bool exhausted) {
+    const coupled_accuracy *accuracy = &solver->problem->accuracy;
+    const coupled_report *report = &solver->report;
+    const coupled_memory *past = &solver->past;
+    bool stationary = past->relative_residual <= accuracy->stationarity;
+    bool complementary = report->gap <= accuracy->gap * past->gap_scale;
+    if (exhausted) {
+        double size = sqrt(past->squares / (double)solver->variables);
+        double error = accuracy->gradient_precision * past->curvature * size;
+        stationary |= report->optimality <= ROUNDING_ALLOWANCE * error &&
+                      report->optimality <= accuracy->stationarity * past->steepest;
+    }
+    if (has_run_off(solver, exhausted ? STALLED_FAR_OUT : DIVERGED))
+        return report->equalities_hold ? STATUS_UNBOUNDED : STATUS_STALLED;
+    if (stationary && complementary && report->equalities_hold)
+        return STATUS_CONVERGED;
+    bool jammed = report->iterations - past->jammed_since >= MOST_JAMMED_STEPS;
+    return exhausted || jammed ? STATUS_STALLED : STATUS_RUNNING;
+}
+
+/* Counts the step just taken. */
+bool stopping_is_idle(coupled_solver *solver) {
+    const coupled_report *report = &solver->report;
+    coupled_memory *past = &solver->past;
+    double residual = fmax(report->optimality, report->violation) + report->gap;
+    double noise = past->noise + past->found_noise;
+    past->fall += solver->search.fall;
+    past->idle++;
+    bool fell = past->fall > 10.0 * noise;
+    if (fell || residual < RESIDUAL_PROGRESS * past->least_residual) {
+        past->found_noise *= solver->search.fall > 10.0 * noise ? 0.5 : 1.0;
+        past->least_residual = residual;
+        past->fall = 0.0;
+        past->idle = 0;
+        past->has_forgotten = false;
+    }
+    return (double)past->idle >= fmax(MOST_IDLE, MOST_IDLE_SHARE * (double)report->iterations);
+}

@@ -1,0 +1,232 @@
+/* Each block's trial x + θ d + arc. A block shortens its own step at its own boundary and is pulled
+   back to the slack that it was promised, so that no block holds up the others. */
+#ifndef PARTITA_SSLE_COUPLED_TRIALS_H
+#define PARTITA_SSLE_COUPLED_TRIALS_H
+
+#include "ssle/arc.h"
+#include "ssle/coupled/directions.h"
+
+/* A step goes this share of the way to the linearised boundary. */
+#define STEP_TO_BOUNDARY TUNE(ftb, 0.99)
+/* A block that is blocked again after the border was solved anew stops further off, so that the
+   next solution is unlikely to block it once more. */
+#define SECOND_STEP_TO_BOUNDARY TUNE(ftb2, 0.8)
+/* Every so many checks, a block that is still outside shortens its step instead of correcting. */
+enum { CHECKS_PER_LENGTH = 4 };
+/* A block that is inside is corrected at most this often, */
+enum { MOST_POLISHING_CHECKS = 2 };
+/* and only while its error costs more than this share of the fall that it was promised. */
+#define TOLERATED_COST TUNE(cost, 0.02)
+/* Corrections from outside overshoot by these shares of the error. The first must be small: along
+   a curved boundary, the fall of f can be a thousandth of what the curvature is worth. */
+static const double OVERSHOOT[CHECKS_PER_LENGTH] = {1e-4, 1e-2, 0.2, 0.0};
+/* A row that is hardly active resists a correction, which is amplified up to this factor. */
+static const double LARGEST_AMPLIFICATION = 1e3;
+/* An equality may stray from its linearisation by this share of the terms of that. */
+static const double EQUALITY_DRIFT = 0.1;
+/* A block that is still outside after this many checks stays where it is. */
+enum { MOST_CHECKS = 20 * CHECKS_PER_LENGTH };
+/* A block's own term refuses a step that raises it by this many times the promised fall. */
+#define REFUSED_RISE TUNE(worse, 3)
+/* The radius doubles after a step that achieved this share of the promised fall. */
+static const double GOOD_FALL = 0.25;
+
+static inline void piece_move_trial(coupled_piece *piece, piece_scratch *scratch, lane_mask mask) {
+    place_on_arc(&piece->pack, mask, piece->length, piece->direction.change, piece->arc,
+                 piece->trial);
+    piece_offer_trial(piece, scratch, mask);
+}
+
+static inline void piece_shorten(coupled_piece *piece, lane length) {
+    lane fraction = only(positive(length), length / piece->length);
+    for (ptrdiff_t i = 0; i < piece->pack.shape->n; i++)
+        piece->arc[i] *= fraction * fraction;
+    piece->length = length;
+}
+
+/* Sets the step lengths, and offers the trials that moved. The table gets A Θ d. */
+static inline void piece_place(coupled_piece *piece, piece_scratch *scratch) {
+    const sweep_plan *plan = scratch->plan;
+    const ssle_pack *pack = &piece->pack;
+    ptrdiff_t n = pack->shape->n;
+    const lane *d = piece->direction.change;
+    lane extent = relative_length(pack, d), before = piece->length;
+    if (!plan->again) {
+        piece->cap = ONE;
+        fill_all(ALL_LANES, n, piece->arc, ZERO);
+    }
+    piece->cap = lane_min(piece->radius / extent, piece->cap);
+    lane length = lane_min(lane_min(piece->cap, splat(plan->t)), before);
+    lane boundary = 1.0 / inverse_step_to_boundary(pack, pack->shape->sides, d);
+    assign(below(STEP_TO_BOUNDARY * boundary, length), &length,
+           (plan->again ? SECOND_STEP_TO_BOUNDARY : STEP_TO_BOUNDARY) * boundary);
+    piece_shorten(piece, length);
+    piece_move_trial(piece, scratch,
+                     plan->kind == SWEEP_DIRECT ? ALL_LANES
+                                                : piece->pending | below(length, before));
+    tally(scratch, piece, SUM_SLOPE, length * piece->slope);
+    tally(scratch, piece, SUM_REACH, length * lane_abs(piece->slope));
+    tally(scratch, piece, SUM_WEIGHT, lane_abs(piece->slope));
+    tally_most(scratch, MOST_MOVE, length * extent);
+    if (!plan->problem->links)
+        return;
+    for (ptrdiff_t i = 0; i < n; i++)
+        scratch->move[i] = length * d[i];
+    link_tally(piece, scratch, scratch->move, false);
+}
+
+/* What the rows' errors, which the right-hand sides hold, add to the merit function. */
+static inline lane error_cost(const coupled_piece *piece, const piece_scratch *scratch) {
+    const ssle_pack *pack = &piece->pack;
+    lane cost = ZERO;
+    for (ptrdiff_t j = pack->shape->bound_sides; j < pack->shape->sides; j++) {
+        lane promised = pack->slack[j] - piece->length * approach(pack, j, piece->direction.change);
+        lane worth = lane_abs(scratch->r_sides[j]);
+        cost += only(positive(worth), worth * worth / (worth + pack->multipliers[j] * promised));
+    }
+    for (ptrdiff_t e = 0; e < pack->shape->equalities; e++)
+        cost += lane_abs(scratch->r_equalities[e]) *
+                equality_penalty(piece->equalities[e], piece->direction.equalities[e]);
+    return cost;
+}
+
+/* The lanes whose equalities came closer, or stayed near their linearisation. */
+static inline lane_mask equalities_followed(const coupled_piece *piece, piece_scratch *scratch) {
+    const ssle_pack *pack = &piece->pack;
+    lane_mask followed = ALL_LANES;
+    if (pack->shape->equalities)
+        slack_floors(pack, scratch->floors);
+    for (ptrdiff_t e = 0; e < pack->shape->equalities; e++) {
+        ptrdiff_t i = pack->shape->equality[e];
+        lane terms = absolute_dot(pack->shape->n, row_gradient(pack, i), piece->direction.change);
+        followed &= at_most(lane_abs(equality_residual(pack, e, piece->trial)),
+                            lane_abs(equality_residual(pack, e, pack->point)) +
+                                EQUALITY_DRIFT * piece->length * terms + scratch->floors[i]);
+    }
+    return followed;
+}
+
+/* The factor by which the correction just solved for falls short of the sides' errors. */
+static inline lane correction_shortfall(const ssle_pack *pack, const piece_scratch *scratch) {
+    lane wanted = ZERO, achieved = ZERO;
+    for (ptrdiff_t j = pack->shape->bound_sides; j < pack->shape->sides; j++) {
+        lane pull = scratch->r_sides[j] * pack->inverse_slack[j];
+        wanted +=
+            only(positive(pack->multipliers[j]), pull * scratch->r_sides[j] / pack->multipliers[j]);
+        achieved += pull * approach(pack, j, scratch->second.change);
+    }
+    return clamp(wanted / achieved, ONE, splat(LARGEST_AMPLIFICATION));
+}
+
+/* Bends the arcs of `mask` by the third solve. Returns the lanes in which that stays small. */
+static inline lane_mask piece_correct(coupled_piece *piece, piece_scratch *scratch, lane_mask mask,
+                                      lane_mask outside) {
+    const ssle_pack *pack = &piece->pack;
+    ptrdiff_t n = pack->shape->n;
+    lane *correction = scratch->second.change;
+    kkt_solve(pack, &scratch->kkt, mask, NULL, scratch->r_sides, scratch->r_equalities,
+              &scratch->second);
+    lane gain = (1.0 + OVERSHOOT[scratch->plan->round % CHECKS_PER_LENGTH]) *
+                correction_shortfall(pack, scratch);
+    for (ptrdiff_t i = 0; i < n; i++)
+        correction[i] *= pick(outside, gain, ONE);
+    lane fraction = correction_within_bounds(pack, piece->trial, correction);
+    for (ptrdiff_t i = 0; i < n; i++)
+        correction[i] = piece->arc[i] + fraction * correction[i];
+    mask &= at_most(relative_length(pack, correction),
+                    piece->length * relative_length(pack, piece->direction.change)) &
+            all_finite(n, correction);
+    assign_all(mask, n, piece->arc, correction);
+    return mask;
+}
+
+/* Takes the rows at the pending trials, and accepts, corrects or shortens each. */
+static inline void piece_check(coupled_piece *piece, piece_scratch *scratch) {
+    const sweep_plan *plan = scratch->plan;
+    const ssle_pack *pack = &piece->pack;
+    const lane *d = piece->direction.change;
+    lane_mask mask = piece->pending;
+    if (!mask)
+        return;
+    piece_take_rows(piece, scratch);
+    trial_quality quality = compare_with_linear(pack, piece->trial, piece->length, d,
+                                                scratch->r_sides, scratch->r_equalities);
+    lane_mask followed = equalities_followed(piece, scratch), wanting = ~(quality.good & followed);
+    if (plan->round < MOST_POLISHING_CHECKS) {
+        lane promise = piece->length * lane_max(-piece->slope, splat(plan->promise));
+        wanting |= below(TOLERATED_COST * promise, error_cost(piece, scratch));
+    }
+    lane_mask corrected = 0;
+    if (mask & wanting && (plan->round + 1) % CHECKS_PER_LENGTH)
+        corrected = piece_correct(piece, scratch, mask & wanting, ~quality.good);
+    lane_mask refused = mask & ~corrected & ~(quality.fair & followed);
+    if (refused) {
+        lane fraction = clamp(fraction_within_rows(pack, piece->trial, piece->length, d),
+                              splat(0.1), splat(0.5));
+        if (plan->round >= MOST_CHECKS)
+            fraction = ZERO;
+        fill_all(refused, pack->shape->n, piece->arc, ZERO);
+        assign(refused, &piece->length, fraction * piece->length);
+        /* Rows that fail at the point itself are not a function of it; asking again cannot help. */
+        if (plan->round > MOST_CHECKS + 1) {
+            tally_most(scratch, MOST_FAULT, ONE);
+            refused = 0;
+        }
+    }
+    piece_move_trial(piece, scratch, corrected | refused);
+}
+
+/* Lets each block's own term of the objective judge its step and set its radius. */
+static inline void judge_term(coupled_piece *piece, piece_scratch *scratch, lane barrier) {
+    const sweep_plan *plan = scratch->plan;
+    const ssle_pack *pack = &piece->pack;
+    ptrdiff_t n = pack->shape->n;
+    lane value;
+    piece_read(piece, plan->exchange->values + scratch->group->first_block, 1, &value);
+    tally(scratch, piece, SUM_RISE, value - piece->value);
+    for (ptrdiff_t i = 0; i < n; i++)
+        scratch->move[i] = piece->trial[i] - pack->point[i];
+    lane rise = value - piece->value + barrier;
+    if (plan->problem->links) {
+        link_force(piece, scratch, plan->link_weights, scratch->force);
+        rise += dot(n, scratch->force, scratch->move);
+    }
+    lane promise = piece->length * lane_abs(piece->slope),
+         extent = relative_length(pack, scratch->move);
+    lane terms = lane_abs(value) + absolute_dot(n, pack->gradient, pack->point);
+    lane noise =
+        TUNE(tnoise, 1) * piece->tau + 1e2 * plan->problem->accuracy.value_precision * terms;
+    lane_mask finite = is_finite(value), poor = ~(finite & at_most(rise, noise));
+    lane_mask good = below(rise, noise - GOOD_FALL * promise);
+    assign(good & finite, &piece->radius, lane_max(TUNE(grow, 2) * extent, piece->radius));
+    assign(poor & positive(extent), &piece->radius, TUNE(shrink, 0.25) * extent);
+    tally(scratch, piece, SUM_CAPPED, only(poor, ONE));
+    tally(scratch, piece, SUM_PENDING,
+          only(~(finite & at_most(rise, noise + REFUSED_RISE * promise)), ONE));
+}
+
+static inline void piece_next_multipliers(const coupled_piece *piece, const sweep_plan *plan,
+                                          ssle_step *next) {
+    step_multipliers(&piece->pack, piece->trial, piece->tau, lane_min(piece->cap, splat(plan->t)),
+                     piece->equalities, &piece->direction, next);
+}
+
+/* Sums the merit function's rise, and hands out the weights for the Hessians at the trial. */
+static inline void piece_judge(coupled_piece *piece, piece_scratch *scratch) {
+    const sweep_plan *plan = scratch->plan;
+    const ssle_pack *pack = &piece->pack;
+    lane rise = barrier_rise(pack, piece->trial, piece->tau, piece->equalities,
+                             piece->direction.equalities);
+    tally(scratch, piece, SUM_RISE, rise);
+    tally(scratch, piece, SUM_SLOPE, piece->length * piece->slope);
+    if (plan->problem->separable)
+        judge_term(piece, scratch, rise);
+    if (!plan->exchange->hessians)
+        return;
+    piece_next_multipliers(piece, plan, &scratch->first);
+    net_multipliers(pack, scratch->first.sides, scratch->first.equalities, scratch->net);
+    piece_write(piece, ALL_LANES, scratch->net + pack->shape->n, pack->shape->m,
+                plan->exchange->multipliers + scratch->group->first_row);
+}
+
+#endif

@@ -1,0 +1,209 @@
+/* The solver's memory, the division of the packs among threads, and the sweep over them. */
+#include <string.h>
+
+#include "ssle/coupled/solver.h"
+
+#ifdef _OPENMP
+#include <omp.h>
+#else
+static int omp_get_thread_num(void) { return 0; }
+#endif
+
+/* Blocks of this many variables are factored faster one by one through LAPACK than in lanes. */
+enum { LEAST_LAPACK_VARIABLES = 64 };
+/* A portion has at least this much work, in vector operations, to be worth a thread's while. */
+static const double LEAST_PORTION_WORK = 1500;
+/* Enough portions to balance many threads, unless their tables would exceed this many doubles. */
+static const double MOST_PORTIONS = 64, MOST_TABLE_ENTRIES = 2e6;
+
+static ptrdiff_t table_entries(ptrdiff_t columns) { return (columns + 2) * columns; }
+
+static double pack_work(const coupled_group *group) {
+    return (double)(group->shape.n + 2) * (double)(group->shape.n + group->shape.m + 8);
+}
+
+static ssle_rows rows_from(const double *values, ptrdiff_t first, ptrdiff_t width) {
+    return (ssle_rows){values + first, width};
+}
+
+/* Describes one group, which begins where `before` ends. */
+static void group_describe(coupled_group *group, const coupled_group *before,
+                           const coupled_problem *problem, const coupled_shape *given) {
+    if (before) {
+        ptrdiff_t blocks = before->blocks, n = before->shape.n, m = before->shape.m;
+        group->first_block = before->first_block + blocks;
+        group->first_variable = before->first_variable + blocks * n;
+        group->first_row = before->first_row + blocks * m;
+        group->first_jacobian = before->first_jacobian + blocks * m * n;
+        group->first_hessian = before->first_hessian + blocks * n * n;
+    }
+    bool large = given->n >= LEAST_LAPACK_VARIABLES;
+    group->kernels =
+        ISA_SELECT(coupled_kernels, large || given->blocks == 1 ? ISA_SCALAR : problem->isa);
+    group->blocks = given->blocks;
+    group->packs = (given->blocks + group->kernels->lanes - 1) / group->kernels->lanes;
+    group->rows = given->rows;
+    group->shape.n = given->n;
+    group->shape.m = given->m;
+    group->shape.blas = large ? problem->blas : NULL;
+    group->shape.curvature = problem->published ? CURVATURE_LEARNED : CURVATURE_GIVEN;
+    group->limits = (ssle_limits){rows_from(problem->lower, group->first_variable, given->n),
+                                  rows_from(problem->upper, group->first_variable, given->n),
+                                  rows_from(problem->row_lower, group->first_row, given->m),
+                                  rows_from(problem->row_upper, group->first_row, given->m)};
+}
+
+/* The part of the memory that the shapes need, before anything else can be counted. */
+static void carve_shapes(coupled_solver *solver, arena *memory) {
+    const coupled_problem *problem = solver->problem;
+    coupled_group *groups = solver->groups = arena_take(memory, problem->groups, sizeof *groups);
+    for (ptrdiff_t g = 0; g < problem->groups; g++) {
+        ssle_shape counted = {.n = problem->shapes[g].n, .m = problem->shapes[g].m};
+        if (groups)
+            group_describe(&groups[g], g ? &groups[g - 1] : NULL, problem, &problem->shapes[g]);
+        shape_carve(groups ? &groups[g].shape : &counted, memory);
+    }
+    solver->links.shape.m = problem->links;
+    shape_carve(&solver->links.shape, memory);
+}
+
+static void carve_links(coupled_links *links, arena *memory) {
+    double **arrays[] = {&links->equalities, &links->weights, &links->ahead,      &links->floors,
+                         &links->linear,     &links->bend,    &links->compliance, &links->goal};
+    pack_carve(&links->pack, &links->shape, memory);
+    links->direction = step_carve(&links->shape, memory);
+    links->next = step_carve(&links->shape, memory);
+    for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
+        *arrays[k] = take_lanes(memory, links->shape.m);
+}
+
+static void carve_work(coupled_solver *solver, arena *memory) {
+    ptrdiff_t columns = 2 * MOST_PAIRS + solver->problem->links;
+    solver->portions = arena_take(memory, solver->portion_count + 1, sizeof(coupled_portion));
+    for (ptrdiff_t k = 0; k < solver->portion_count; k++) {
+        double *table = take_lanes(memory, table_entries(columns));
+        if (solver->portions)
+            solver->portions[k].totals.table = table;
+    }
+    solver->totals.table = take_lanes(memory, table_entries(columns));
+    solver->border.matrix = take_lanes(memory, columns * columns);
+    solver->border.scale = take_lanes(memory, columns);
+    solver->border.solution = take_lanes(memory, columns);
+    solver->border.pivots = arena_take(memory, columns, sizeof(blas_int));
+    carve_links(&solver->links, memory);
+    for (ptrdiff_t g = 0; g < solver->problem->groups; g++)
+        solver->groups[g].kernels->carve(&solver->groups[g], &solver->plan, solver->threads,
+                                         memory);
+}
+
+/* Lists the sides, and returns the work of one sweep. */
+static double survey(coupled_solver *solver) {
+    const coupled_problem *problem = solver->problem;
+    double work = 0.0;
+    for (ptrdiff_t g = 0; g < problem->groups; g++) {
+        coupled_group *group = &solver->groups[g];
+        shape_from_limits(&group->shape, &group->limits, group->blocks);
+        work += pack_work(group) * (double)group->packs;
+        solver->blocks += group->blocks;
+        solver->variables += group->blocks * group->shape.n;
+        solver->has_rows |= group->shape.m > 0;
+    }
+    ssle_limits limits = links_limits(problem);
+    shape_from_limits(&solver->links.shape, &limits, 1);
+    return work;
+}
+
+/* Cuts the packs into portions of about equal work. */
+static void apportion(coupled_solver *solver, double work) {
+    double done = 0.0;
+    ptrdiff_t next = 0;
+    for (ptrdiff_t g = 0; g < solver->problem->groups; g++)
+        for (ptrdiff_t k = 0; k < solver->groups[g].packs; k++) {
+            if (next < solver->portion_count && done * solver->portion_count >= work * next) {
+                solver->portions[next].group = g;
+                solver->portions[next++].pack = k;
+            }
+            done += pack_work(&solver->groups[g]);
+        }
+    solver->portion_count = next;
+    solver->portions[next].group = solver->problem->groups - 1;
+    solver->portions[next].pack = solver->groups[solver->problem->groups - 1].packs;
+}
+
+static bool allocate(coupled_solver *solver, arena *memory,
+                     void (*carve)(coupled_solver *, arena *)) {
+    carve(solver, memory);
+    if (!arena_allocate(memory))
+        return false;
+    carve(solver, memory);
+    return true;
+}
+
+coupled_solver *coupled_create(const coupled_problem *problem, coupled_exchange *exchange) {
+    coupled_solver *solver = calloc(1, sizeof *solver);
+    if (!solver)
+        return NULL;
+    solver->problem = solver->plan.problem = problem;
+    solver->plan.exchange = solver->exchange = exchange;
+    if (allocate(solver, &solver->shape_memory, carve_shapes)) {
+        double work = survey(solver);
+        double tables = MOST_TABLE_ENTRIES / (double)table_entries(2 * MOST_PAIRS + problem->links);
+        double count = fmin(fmin(work / LEAST_PORTION_WORK, tables), MOST_PORTIONS);
+        solver->portion_count = count < 2 ? 1 : 2 * (ptrdiff_t)(count / 2);
+        solver->threads = (int)fmin(problem->threads, (double)solver->portion_count);
+        if (allocate(solver, &solver->memory, carve_work)) {
+            apportion(solver, work);
+            return solver;
+        }
+    }
+    coupled_destroy(solver);
+    return NULL;
+}
+
+void coupled_destroy(coupled_solver *solver) {
+    if (!solver)
+        return;
+    free(solver->memory.block);
+    free(solver->shape_memory.block);
+    free(solver);
+}
+
+static void totals_clear(sweep_totals *totals, ptrdiff_t entries) {
+    *totals = (sweep_totals){.table = totals->table};
+    memset(totals->table, 0, (size_t)entries * sizeof(double));
+}
+
+static void totals_add(sweep_totals *totals, const sweep_totals *part, ptrdiff_t entries) {
+    add_scaled(SUM_COUNT, 1.0, part->sum, totals->sum);
+    add_scaled(MOST_PAIRS, 1.0, part->products, totals->products);
+    add_scaled(entries, 1.0, part->table, totals->table);
+    for (int which = 0; which < MOST_COUNT; which++)
+        totals->most[which] = lane_max(part->most[which], totals->most[which]);
+}
+
+static void sweep_portion(const coupled_solver *solver, coupled_portion *portion,
+                          ptrdiff_t entries) {
+    const coupled_portion *end = portion + 1;
+    totals_clear(&portion->totals, entries);
+    for (ptrdiff_t g = portion->group; g <= end->group; g++) {
+        const coupled_group *group = &solver->groups[g];
+        group->kernels->sweep(group, &solver->plan, g == portion->group ? portion->pack : 0,
+                              g == end->group ? end->pack : group->packs, omp_get_thread_num(),
+                              &portion->totals);
+    }
+}
+
+const double *run_sweep(coupled_solver *solver, sweep_kind kind) {
+    bool gathers = kind == SWEEP_FACTOR || kind == SWEEP_GATHER;
+    ptrdiff_t entries =
+        gathers ? table_entries(border_columns(&solver->plan)) : solver->problem->links;
+    int count = (int)solver->portion_count, k;
+    solver->plan.kind = kind;
+#pragma omp parallel for num_threads(solver->threads) schedule(static)
+    for (k = 0; k < count; k++)
+        sweep_portion(solver, &solver->portions[k], entries);
+    totals_clear(&solver->totals, entries);
+    for (k = 0; k < count; k++)
+        totals_add(&solver->totals, &solver->portions[k].totals, entries);
+    return solver->totals.sum;
+}

@@ -1,0 +1,199 @@
+"""One run of the C engine from a strictly feasible point: the loop that answers its requests."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from partita._config import instruction_set
+from partita._core import coupled as core
+from partita._result import Status
+from partita._ssle.blocks.model import Columns, Functions, Multipliers
+from partita._ssle.options import tolerances
+from partita._typing import Floats
+
+
+class Accuracy(NamedTuple):
+    """As `coupled_accuracy` in C."""
+
+    stationarity: float
+    gap: float
+    violation: float
+    value_precision: float
+    gradient_precision: float
+    jacobian_precision: float
+
+
+@dataclass(frozen=True)
+class Settings:
+    tol: float | None
+    threads: int
+    published: bool = False
+
+
+class Exchange:
+    """The arrays that C and Python share, as `coupled_exchange` describes them."""
+
+    def __init__(self, functions: Functions, x: Floats) -> None:
+        groups, links = functions.groups, functions.links
+        n, m, q = len(x), len(functions.row_lower), len(links.lower)
+        self.x, self.gradient, self.values = x.copy(), np.full(n, np.nan), np.full(1, np.nan)
+        self.pending = np.zeros(groups[-1].members.stop, dtype=bool)
+        self.rows, self.jacobian = np.empty(m), np.empty(groups[-1].entries.stop)
+        self.bound_multipliers, self.multipliers = np.zeros(n), np.zeros(m)
+        self.link_multipliers = np.zeros(q)
+        self.link_bend = None if links.linear else np.zeros(n)
+        self.link_jacobian: Columns | None = None
+        self.hessians: Floats | None = None
+        functions.rows(x, None, self.rows)
+        self.link_values = links.values(x) if q else np.empty(0)
+
+    @property
+    def all_multipliers(self) -> Multipliers:
+        return Multipliers(self.bound_multipliers, self.multipliers, self.link_multipliers)
+
+
+class Objective(Protocol):
+    @property
+    def gradient_precision(self) -> float:
+        """The relative error of the gradient."""
+
+    def values(self, x: Floats) -> Floats:
+        """One value, or one per block."""
+
+    def gradient(self, exchange: Exchange) -> Floats:
+        """At the exchange's point, where it already holds the rows and their Jacobians."""
+
+
+class Run:
+    """The caller makes sure that `x` is strictly within the bounds and the inequalities."""
+
+    def __init__(
+        self,
+        functions: Functions,
+        objective: Objective,
+        x: Floats,
+        settings: Settings,
+        warm: Multipliers | None = None,
+    ) -> None:
+        self._functions, self._objective, self._settings = functions, objective, settings
+        self._warm = warm is not None
+        self.exchange = exchange = Exchange(functions, x)
+        if warm is not None:
+            for target, source in zip(exchange.all_multipliers, warm, strict=True):
+                target[:] = source
+        if functions.has_hessians and not settings.published:
+            exchange.hessians = np.empty(sum(g.blocks * g.n * g.n for g in functions.groups))
+        self.solver: core.Solver | None = None
+        self.report: core.Report = {
+            "status": Status.NOT_FINITE,
+            "iterations": 0,
+            "value": math.nan,
+            "optimality": math.nan,
+            "violation": math.nan,
+            "gap": math.nan,
+            "equalities_hold": False,
+        }
+
+    def solve(
+        self, watch: Callable[["Run"], Status | None], out_of_time: Callable[[], bool]
+    ) -> Status:
+        """Calls `watch` at the start and at each iterate. The exchange ends with the last one."""
+        solver = self.start()
+        if solver is None:
+            return Status.NOT_FINITE
+        status, finite = None, True
+        while status is None:
+            request = solver.resume(finite)
+            if request in (core.ITERATE, core.DONE):
+                self.report = solver.report()
+                status = watch(self) if request == core.ITERATE else None
+                if self.report["status"] >= 0 and status is not Status.STOPPED:
+                    status = Status(self.report["status"])
+            elif request != core.HESSIANS and out_of_time():
+                status = Status.TIME_LIMIT
+            else:
+                finite = self.answer(request)
+        solver.export()
+        return status
+
+    def start(self) -> core.Solver | None:
+        """Evaluates everything at the start. Returns None unless all of it is finite."""
+        exchange, settings = self.exchange, self._settings
+        exchange.values = self._values()
+        self.report["value"] = float(exchange.values.sum())
+        if not (math.isfinite(self.report["value"]) and self._derivatives()):
+            return None
+        precision = self._functions.precision
+        accuracy = Accuracy(
+            *tolerances(settings.tol, precision),
+            precision,
+            self._objective.gradient_precision,
+            precision if self._functions.has_jacobian else precision ** (2 / 3),
+        )
+        self.solver = core.Solver(
+            self._functions,
+            exchange,
+            accuracy,
+            settings.published,
+            self._warm,
+            settings.threads,
+            instruction_set(),
+        )
+        return self.solver
+
+    def answer(self, request: int) -> bool:
+        """Returns whether the derivatives, if they were asked for, are finite."""
+        exchange = self.exchange
+        if request == core.ROWS:
+            self._functions.rows(exchange.x, exchange.pending, exchange.rows)
+        elif request == core.LINKS:
+            exchange.link_values[:] = self._functions.links.values(exchange.x)
+        elif request == core.OBJECTIVE:
+            exchange.values[:] = self._values()
+        elif request == core.HESSIANS:
+            return self._hessians()
+        else:
+            return self._hessians() and self._derivatives()
+        return True
+
+    def _values(self) -> Floats:
+        values = self._objective.values(self.exchange.x)
+        return values.sum(keepdims=True) if self._settings.published else values
+
+    def _hessians(self) -> bool:
+        exchange = self.exchange
+        if exchange.hessians is None:
+            return True
+        self._functions.hessians(exchange.x, exchange.multipliers, exchange.hessians)
+        return _is_finite(exchange.hessians)
+
+    def _derivatives(self) -> bool:
+        exchange, links = self.exchange, self._functions.links
+        self._functions.jacobian(exchange.x, exchange.rows, exchange.jacobian)
+        before = matrix = exchange.link_jacobian
+        if len(links.lower) and (before is None or not links.linear):
+            matrix = links.jacobian(exchange.x)
+            if not _is_finite(matrix.data):
+                return False
+        if not _is_finite(exchange.jacobian):
+            return False
+        exchange.link_jacobian = matrix
+        gradient = self._objective.gradient(exchange)
+        if not _is_finite(gradient):
+            exchange.link_jacobian = before
+            return False
+        exchange.gradient[:] = gradient
+        if self.solver is not None and exchange.link_bend is not None:
+            assert before is not None
+            assert matrix is not None
+            weights = exchange.link_multipliers
+            exchange.link_bend[:] = np.asarray(weights @ matrix - weights @ before)
+            self.solver.set_link_jacobian(matrix)
+        return True
+
+
+def _is_finite(array: Floats) -> bool:
+    return bool(np.count_nonzero(np.isfinite(array)) == array.size)

@@ -1,0 +1,176 @@
+"""A problem in blocks as the engine sees it: flat arrays, with the blocks sorted by shape."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from partita._core import coupled as core
+from partita._typing import Floats, Indices, Mask
+
+Columns: TypeAlias = "scipy.sparse.csc_array[np.float64]"
+
+# The links' dense system is factored at every iteration, in a second or so at this size.
+MOST_LINKS = 2000
+# A block keeps a Hessian for each nonlinear row only while they all fit in this many numbers.
+_MOST_LEARNED_ENTRIES = 2**18
+
+
+@dataclass(frozen=True)
+class Group:
+    """Blocks of one shape, and their places in the flat arrays."""
+
+    blocks: int
+    n: int
+    m: int
+    row_kinds: NDArray[np.uint8]
+    members: slice
+    variables: slice
+    rows: slice
+    entries: slice
+
+    def of_variables(self, flat: Floats) -> Floats:
+        return flat[self.variables].reshape(self.blocks, self.n)
+
+    def of_rows(self, flat: Floats) -> Floats:
+        return flat[self.rows].reshape(self.blocks, self.m)
+
+    def of_jacobian(self, flat: Floats) -> Floats:
+        return flat[self.entries].reshape(self.blocks, self.m, self.n)
+
+
+def next_group(before: list[Group], blocks: int, n: int, unknown: Mask) -> Group:
+    """The group that follows `before`. `unknown` (m,) marks the rows with curvature to learn."""
+    m = len(unknown)
+    fits = np.count_nonzero(unknown) * n * n <= _MOST_LEARNED_ENTRIES
+    kinds = np.where(unknown, core.LEARNED if fits else core.ABSORBED, core.KNOWN)
+    sizes = {"members": 1, "variables": n, "rows": m, "entries": m * n}
+    firsts = {name: getattr(before[-1], name).stop if before else 0 for name in sizes}
+    places = {name: slice(first, first + blocks * sizes[name]) for name, first in firsts.items()}
+    return Group(blocks, n, m, kinds.astype(np.uint8), **places)
+
+
+@dataclass
+class Links:
+    """The rows ``lower <= values(x) <= upper`` that tie blocks together."""
+
+    lower: Floats
+    upper: Floats
+    linear: bool
+    values: Callable[[Floats], Floats]
+    jacobian: Callable[[Floats], Columns]
+    describe: Callable[[Mask], str]
+
+
+class Multipliers(NamedTuple):
+    bounds: Floats
+    rows: Floats
+    links: Floats
+
+
+class Functions(ABC):
+    """What one run of the engine needs. No method keeps or changes the `x` that it is given."""
+
+    groups: list[Group]
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    links: Links
+    has_jacobian: bool
+    has_hessians = False
+
+    @property
+    @abstractmethod
+    def precision(self) -> float:
+        """The machine epsilon of the coarsest type that a function has returned."""
+
+    @abstractmethod
+    def rows(self, x: Floats, pending: Mask | None, out: Floats) -> None:
+        """Writes the rows of at least the pending blocks, or of all."""
+
+    @abstractmethod
+    def jacobian(self, x: Floats, rows: Floats, out: Floats) -> None:
+        """Writes each block's (m, n) Jacobian."""
+
+    def hessians(self, x: Floats, weights: Floats, out: Floats) -> None:
+        """Writes each block's weighted sum of the given Hessians, if it `has_hessians`."""
+        raise NotImplementedError
+
+
+class Model(Functions):
+    """A user's problem, and the way between the user's arrays and the flat ones."""
+
+    start: Floats
+    has_gradient: bool
+    nfev: int
+    njev: int
+
+    @abstractmethod
+    def values(self, x: Floats) -> Floats:
+        """The objective as one value, or as one per block."""
+
+    @abstractmethod
+    def gradient(self, x: Floats) -> Floats:
+        """The user's gradient at the x last given to `values`."""
+
+    @abstractmethod
+    def block_rows(self, group: Group, x: Floats, points: Floats, members: Indices) -> Floats:
+        """The (k, m) rows of some blocks of a group, which may repeat, each at its own point."""
+
+    @abstractmethod
+    def block_jacobian(self, group: Group, x: Floats, points: Floats, members: Indices) -> Floats:
+        """The same for the (k, m, n) Jacobians."""
+
+    @abstractmethod
+    def describe_rows(self, unmet: Mask) -> str:
+        """Names some of the flat rows."""
+
+    @abstractmethod
+    def to_user(self, variables: Floats) -> Floats:
+        """A fresh array in the user's order and shape."""
+
+    @abstractmethod
+    def split(self, multipliers: Multipliers) -> list[Floats]:
+        """One array per constraint of the user's."""
+
+    @abstractmethod
+    def warm(self, earlier: Mapping[str, Any]) -> Multipliers:
+        """The multipliers of an earlier result."""
+
+
+def substitutions(
+    group: Group, x: Floats, points: Floats, members: Indices, *, together: bool
+) -> Iterator[tuple[Indices, Floats]]:
+    """Yields some indices of `points`, and x with those points put in place of their blocks.
+
+    Blocks are replaced `together` as far as they do not repeat, or else one at a time.
+    """
+    trial = x.copy()
+    blocks, originals = group.of_variables(trial), group.of_variables(x)
+    left = np.arange(len(members))
+    while left.size:
+        if together:
+            first = np.unique(members[left], return_index=True)[1]
+            chosen, left = left[first], np.delete(left, first)
+        else:
+            chosen, left = left[:1], left[1:]
+        blocks[members[chosen]] = points[chosen]
+        yield chosen, trial
+        blocks[members[chosen]] = originals[members[chosen]]
+
+
+def not_inside(values: Floats, lower: Floats, upper: Floats) -> Mask:
+    """The inequalities that do not hold strictly, and any row that is not finite."""
+    inside = ((values > lower) & (values < upper)) | (lower == upper)
+    return np.asarray(~(inside & np.isfinite(values)))
+
+
+def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """How far each value lies beyond its limits."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.abs(values - np.clip(values, lower, upper)))

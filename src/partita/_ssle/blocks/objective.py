@@ -1,0 +1,117 @@
+"""The user's objective, with a gradient from differences that stay feasible if it has none."""
+
+import numpy as np
+
+from partita._problem.differences import feasible_gradient, typical_sizes
+from partita._ssle.blocks.engine import Exchange
+from partita._ssle.blocks.model import Group, Model, not_inside, substitutions
+from partita._typing import Floats, Indices
+
+# Probes reach about this many difference steps from their centre.
+_PROBE_REACH = 4.0
+# Centres move at most this share of the way to the anchor, so that twice as far is still inside.
+_LONGEST_SHIFT = 0.25
+
+
+class UserObjective:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.values = model.values
+        self._anchor: tuple[Floats, Floats] | None = None
+
+    @property
+    def gradient_precision(self) -> float:
+        return float(self._model.precision ** (1 if self._model.has_gradient else 2 / 3))
+
+    def gradient(self, exchange: Exchange) -> Floats:
+        model, x = self._model, exchange.x
+        if model.has_gradient:
+            return model.gradient(x)
+        model.njev += 1
+        shift = self._shift_from_links(exchange)
+        if shift is not None:
+            near, far = (self._differences_at(x + k * shift) for k in (1, 2))
+            return 2 * near - far
+        return self._differences(x, exchange.values, exchange.rows, exchange.jacobian)
+
+    def _shift_from_links(self, exchange: Exchange) -> Floats | None:
+        """A move that makes room for probes within the linking inequalities, if they lack it.
+
+        It leads towards the anchor, the iterate that had most room. The gradient is then
+        extrapolated back, since no block alone may be able to move away from a link.
+        """
+        model, x, links = self._model, exchange.x, self._model.links
+        if exchange.link_jacobian is None:
+            return None
+        steps = _PROBE_REACH * model.precision ** (1 / 3) * np.maximum(np.abs(x), 1.0)
+        moves = abs(exchange.link_jacobian).multiply(steps)
+        reach = moves.sum(axis=1) if len(exchange.values) > 1 else moves.max(axis=1).toarray()
+        slack = np.minimum(exchange.link_values - links.lower, links.upper - exchange.link_values)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            room = np.where(links.lower < links.upper, slack / np.ravel(reach), np.inf)
+        if self._anchor is None or room.min() > self._anchor[1].min():
+            self._anchor = x.copy(), room
+        anchor, anchor_room = self._anchor
+        if not (room < 1).any() or np.array_equal(anchor, x):
+            return None
+        shift = min(1 / anchor_room[room < 1].min(), _LONGEST_SHIFT) * (anchor - x)
+        rows = np.empty(len(model.row_lower))
+        for k in (1, 2):
+            model.rows(x + k * shift, None, rows)
+            outside = not_inside(rows, model.row_lower, model.row_upper)
+            for group in model.groups:
+                refusing = outside[group.rows].reshape(group.blocks, group.m).any(axis=1)
+                group.of_variables(shift)[refusing] = 0.0
+        return shift if all(self._within_links(x + k * shift) for k in (1, 2)) else None
+
+    def _within_links(self, x: Floats) -> bool:
+        links = self._model.links
+        if not (links.lower < links.upper).any():
+            return True
+        return not not_inside(links.values(x), links.lower, links.upper).any()
+
+    def _differences_at(self, x: Floats) -> Floats:
+        model = self._model
+        rows, jacobian = np.empty(len(model.row_lower)), np.empty(model.groups[-1].entries.stop)
+        model.rows(x, None, rows)
+        model.jacobian(x, rows, jacobian)
+        return self._differences(x, model.values(x), rows, jacobian)
+
+    def _differences(self, x: Floats, values: Floats, rows: Floats, jacobian: Floats) -> Floats:
+        gradient = np.empty(len(x))
+        for group in self._model.groups:
+            own = values[group.members] if len(values) > 1 else np.full(group.blocks, values[0])
+            group.of_variables(gradient)[:] = self._group_differences(
+                group, x, own, group.of_rows(rows), group.of_jacobian(jacobian), len(values) > 1
+            )
+        return gradient
+
+    def _group_differences(
+        self, group: Group, x: Floats, own: Floats, rows: Floats, jacobian: Floats, separable: bool
+    ) -> Floats:
+        model = self._model
+
+        def probe(points: Floats, members: Indices) -> Floats:
+            found = np.full(len(members), np.nan)
+            for chosen, trial in substitutions(group, x, points, members, together=separable):
+                if self._within_links(trial):
+                    values = model.values(trial)
+                    found[chosen] = values[group.members][members[chosen]] if separable else values
+            return found
+
+        lower, upper = group.of_variables(model.lower), group.of_variables(model.upper)
+        return feasible_gradient(
+            probe,
+            lambda points, members: model.block_rows(group, x, points, members),
+            group.of_variables(x),
+            own,
+            rows,
+            jacobian,
+            lower,
+            upper,
+            group.of_rows(model.row_lower),
+            group.of_rows(model.row_upper),
+            np.ones(group.blocks, dtype=bool),
+            model.precision,
+            typical_sizes(group.of_variables(model.start), lower, upper),
+        )

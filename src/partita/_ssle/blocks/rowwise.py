@@ -1,0 +1,198 @@
+"""The model of `minimize_blocks`: p blocks of one shape, with a batch's functions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from partita._problem import Constraints, make_constraints
+from partita._problem.arrays import precision_of, real_array, shown
+from partita._problem.batch import BatchObjective, BatchVariables
+from partita._problem.batch_constraints import BatchConstraints, Probing
+from partita._problem.batch_data import Selection
+from partita._problem.batch_limits import limits_of
+from partita._problem.differences import typical_sizes
+from partita._ssle.blocks.model import MOST_LINKS, Group, Links, Model, Multipliers, next_group
+from partita._ssle.warm_start import warm_multipliers
+from partita._typing import Floats, Indices, Mask
+
+# Gathering the data of more than this share of the blocks costs more than evaluating them all.
+_SUBSET_SHARE = 0.5
+# A message lists this many blocks.
+_MOST_NAMED = 5
+
+
+class RowwiseModel(Model):
+    def __init__(
+        self, objective: BatchObjective, variables: BatchVariables, constraints: Any, linking: Any
+    ) -> None:
+        self._objective, self._variables = objective, variables
+        self._shape = p, n = variables.start.shape
+        self._all = Selection(variables.data, None)
+        self._rows = rows = BatchConstraints(constraints, p, variables.start, self._all)
+        self.start = variables.start.ravel()
+        self.lower, self.upper = _flat(variables.lower, p), _flat(variables.upper, p)
+        self.row_lower, self.row_upper = _flat(rows.lower, p), _flat(rows.upper, p)
+        unknown = np.zeros(rows.m, dtype=bool)
+        for part, place in rows.parts:
+            unknown[place] = part.hess is None
+        self.groups = [next_group([], p, n, unknown)]
+        self._linking = make_constraints(linking, self.start, self.lower, self.upper, "linking")
+        self.links = _links_of(self._linking, self.start)
+        self.has_gradient = objective.has_gradient
+        self.has_jacobian = rows.has_jacobian and self._linking.has_jacobian
+        self.has_hessians = any(part.hess is not None for part, _ in rows.parts)
+        self.nfev = self.njev = 0
+        self._value_count = 0
+        self._paired_gradient = np.empty(0)
+
+    @property
+    def precision(self) -> float:
+        return max(self._objective.fun.precision, self._rows.precision, self._linking.precision)
+
+    def values(self, x: Floats) -> Floats:
+        self.nfev += 1
+        value = self._objective.fun(self._all, x.reshape(self._shape))
+        if self._objective.returns_gradient:
+            if not isinstance(value, tuple | list) or len(value) != 2:
+                raise TypeError(
+                    f"with jac=True, fun must return (value, gradient), got {shown(value)}"
+                )
+            value, gradient = value
+            self._paired_gradient = real_array(gradient, "the gradient from fun")
+            if self._paired_gradient.shape != self._shape:
+                raise ValueError(
+                    f"the gradient from fun must have shape {self._shape}, "
+                    f"got shape {self._paired_gradient.shape}"
+                )
+        return self._checked_values(value)
+
+    def _checked_values(self, value: Any) -> Floats:
+        if isinstance(value, float) and self._value_count == 1:
+            return np.array([value])
+        if isinstance(value, tuple) and len(value) == 2 and np.ndim(value[1]) == 2:
+            raise ValueError("fun returned a pair; pass jac=True if that is (value, gradient)")
+        values = real_array(value, "the result of fun")
+        fun, p = self._objective.fun, self._shape[0]
+        fun.precision = max(fun.precision, precision_of(value))
+        if values.size != 1 and values.shape != (p,):
+            raise ValueError(
+                f"fun must return a scalar, or shape ({p},) for a sum of one term per block, "
+                f"got shape {values.shape}"
+            )
+        if self._value_count not in (0, values.size):
+            raise ValueError(
+                f"fun must return {self._value_count} values at every call, as it did at the "
+                f"first, got shape {values.shape}"
+            )
+        self._value_count = values.size
+        return values.ravel()
+
+    def gradient(self, x: Floats) -> Floats:
+        self.njev += 1
+        if self._objective.returns_gradient:
+            return self._paired_gradient.ravel()
+        return self._objective.gradients(x.reshape(self._shape), self._all).ravel()
+
+    def rows(self, x: Floats, pending: Mask | None, out: Floats) -> None:
+        X, table = x.reshape(self._shape), self.groups[0].of_rows(out)
+        if pending is None or np.count_nonzero(pending) > _SUBSET_SHARE * len(X):
+            self._write_rows(X, self._all, table)
+        else:
+            members = pending.nonzero()[0]
+            table[members] = self.block_rows(self.groups[0], x, X.take(members, axis=0), members)
+
+    def block_rows(self, group: Group, x: Floats, points: Floats, members: Indices) -> Floats:
+        table = np.empty((len(points), group.m))
+        self._write_rows(points, Selection(self._variables.data, members), table)
+        return table
+
+    def _write_rows(self, X: Floats, selection: Selection, table: Floats) -> None:
+        linear = self._rows.linear
+        if len(linear):
+            table[:, : len(linear)] = X @ linear.T
+        if self._rows.parts:
+            table[:, len(linear) :] = self._rows.values(X, selection)
+
+    def jacobian(self, x: Floats, rows: Floats, out: Floats) -> None:
+        group = self.groups[0]
+        X = x.reshape(self._shape)
+        self._write_jacobian(X, self._all, group.of_rows(rows), group.of_jacobian(out))
+
+    def block_jacobian(self, group: Group, x: Floats, points: Floats, members: Indices) -> Floats:
+        table = np.empty((len(points), group.m, group.n))
+        rows = None if self._rows.has_jacobian else self.block_rows(group, x, points, members)
+        self._write_jacobian(points, Selection(self._variables.data, members), rows, table)
+        return table
+
+    def _write_jacobian(
+        self, X: Floats, selection: Selection, rows: Floats | None, table: Floats
+    ) -> None:
+        linear, probing = self._rows.linear, None
+        if len(linear):
+            table[:, : len(linear)] = linear
+        if not self._rows.has_jacobian:
+            variables = self._variables
+            lower, upper, start = (
+                limits_of(array, selection.problems)
+                for array in (variables.lower, variables.upper, variables.start)
+            )
+            probing = Probing(
+                lower, upper, typical_sizes(start, lower, upper), np.ones(len(X), bool)
+            )
+        if self._rows.parts:
+            table[:, len(linear) :] = self._rows.jacobian(X, selection, rows, probing)
+
+    def hessians(self, x: Floats, weights: Floats, out: Floats) -> None:
+        X = x.reshape(self._shape)
+        out[:] = self._rows.hessian(X, self._all, self.groups[0].of_rows(weights)).ravel()
+
+    def describe_rows(self, unmet: Mask) -> str:
+        table = unmet.reshape(self._shape[0], -1)
+        parts = self._rows.split(table.astype(float))
+        names = ", ".join(f"constraints[{index}]" for index, part in enumerate(parts) if part.any())
+        blocks = np.flatnonzero(table.any(axis=1))
+        more = f" and {len(blocks) - _MOST_NAMED} more" if len(blocks) > _MOST_NAMED else ""
+        listed = ", ".join(map(str, blocks[:_MOST_NAMED]))
+        return f"{names} in block{'s' * (len(blocks) > 1)} {listed}{more}"
+
+    def to_user(self, variables: Floats) -> Floats:
+        return variables.reshape(self._shape).copy()
+
+    def split(self, multipliers: Multipliers) -> list[Floats]:
+        parts = self._rows.split(self.groups[0].of_rows(multipliers.rows))
+        return [part.copy() for part in parts] + self._linking.split(multipliers.links)
+
+    def warm(self, earlier: Mapping[str, Any]) -> Multipliers:
+        zeros = Multipliers(self.lower, np.zeros_like(self.row_lower), np.zeros(self._linking.m))
+        shapes = [part.shape for part in self.split(zeros)]
+        bounds, parts = warm_multipliers(earlier, self._shape, shapes)
+        rows = self._rows.join([part for part in parts if part.ndim == 2])
+        links = np.concatenate([np.empty(0), *(part for part in parts if part.ndim == 1)])
+        return Multipliers(bounds.ravel(), rows.ravel(), links)
+
+
+def _flat(limits: Floats, p: int) -> Floats:
+    return np.broadcast_to(limits, (p, limits.shape[1])).flatten()
+
+
+def _links_of(linking: Constraints, start: Floats) -> Links:
+    if linking.m > MOST_LINKS:
+        raise ValueError(
+            f"linking must have at most {MOST_LINKS} rows, got {linking.m}: "
+            "rows that involve one block only belong in constraints"
+        )
+    links = Links(
+        linking.lower,
+        linking.upper,
+        bool(linking.linear.all()),
+        linking.values,
+        lambda x: scipy.sparse.csc_array(linking.sparse_jacobian(x, precise=True)),
+        linking.describe,
+    )
+    if links.linear and linking.m:
+        # This skips the memory of earlier points, which costs more than the product.
+        matrix = linking.sparse_jacobian(start)
+        links.values = lambda x: matrix @ x
+    return links

@@ -1,0 +1,8 @@
+"""Largest-eigenvalue problems and semidefinite programs, with certified bounds."""
+
+from partita._spectral.affine import minimize_affine_max_eigenvalue
+from partita._spectral.max_eigenvalue import minimize_max_eigenvalue
+from partita._spectral.sdp import solve_sdp
+from partita._spectral.sdpa import read_sdpa
+
+__all__ = ["minimize_affine_max_eigenvalue", "minimize_max_eigenvalue", "read_sdpa", "solve_sdp"]

@@ -1,0 +1,175 @@
+"""min λmax(C + Σ yᵢFᵢ) + c·y over a polyhedron, through its dual.
+
+With the polyhedron as A y ≤ u, the dual maximises ⟨C, X⟩ − u·z over X ⪰ 0 of trace one and z ≥ 0
+(free for an equality), subject to F(X) + Aᵀz + c = 0. The multipliers of those equations are y.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from partita._options import Options, read_options
+from partita._result import Result, Status
+from partita._spectral.bracket import ROUNDING, Bound, Bracket
+from partita._spectral.equations import Equations, norm, normalised
+from partita._spectral.layout import Layout
+from partita._spectral.linear import Linear
+from partita._spectral.matrices import Matrices, read_data, read_start, read_vector
+from partita._spectral.newton import solve_by_newton
+from partita._spectral.opening import Start
+from partita._spectral.polyhedron import Polyhedron
+from partita._spectral.run import DEFAULT_TOLERANCE, Outcome, Run
+from partita._typing import Floats, UserFunction
+
+# An objective this many times below the data's size has lost every digit of the data.
+_BOTTOMLESS = 1e13
+
+
+def minimize_affine_max_eigenvalue(
+    C: Any,
+    F: Any,
+    c: Any = None,
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    tol: float | None = DEFAULT_TOLERANCE,
+    callback: UserFunction | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Minimise ``λmax(C + Σ yᵢFᵢ) + c·y`` over y, with certified bounds on the optimum.
+
+    Parameters
+    ----------
+    C : (n, n) array or sparse matrix
+        Symmetric.
+    F : sequence of m symmetric matrices, or (m, n·n) array or sparse matrix
+        In the second form each row is a flattened symmetric matrix.
+    c : (m,) array, optional
+        Zero by default.
+    bounds : `scipy.optimize.Bounds` or m (lower, upper) pairs, optional
+        Limits on y.
+    constraints : `scipy.optimize.LinearConstraint` or a sequence of them, optional
+        Linear constraints on y.
+    tol : float, optional
+        The largest relative gap and residual that count as success.
+    callback : callable, optional
+        Called after each iteration, as in `scipy.optimize.minimize`.
+    options : dict, optional
+        ``maxiter``, ``time_limit``, ``disp``, ``history`` and ``warm_start``.
+
+    Returns
+    -------
+    Result
+        ``x`` is a feasible y, and ``fun`` and ``upper_bound`` are its objective. ``dual`` is a
+        matrix X ⪰ 0 of trace one with ``F(X) + c + Aᵀ multipliers + bound_multipliers = 0``, which
+        proves ``lower_bound``. ``gap`` is the bounds' relative distance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import partita as pt
+    >>> C, F = np.array([[3.0, 1.0], [1.0, 1.0]]), [np.diag([1.0, -1.0])]
+    >>> result = pt.minimize_affine_max_eigenvalue(C, F)
+    >>> result.success, round(result.fun, 5), result.x.round(2)
+    (True, 3.0, array([-1.]))
+    """
+    run = Run(tol, callback, read_options(Options, options))
+    constant, matrices = read_data(C, F, as_equations=False)
+    if matrices.count == 0:
+        raise ValueError("F must hold at least one matrix, got none")
+    linear = np.zeros(matrices.count) if c is None else read_vector("c", c, matrices.count)
+    polyhedron = Polyhedron(bounds, constraints, matrices.count)
+    problem = _Affine(constant, matrices, linear, polyhedron)
+    bracket = Bracket(problem, run.tol)
+    start = problem.read_start(run.options.warm_start)
+    with problem.equations.layout.blas_threads():
+        bracket.lower = problem.dual_bound(bracket.lower.witness)
+        if problem.is_empty:
+            outcome = Status.INFEASIBLE, "No y satisfies the bounds and constraints."
+        else:
+            outcome = solve_by_newton(bracket, run, start)
+        return run.finish(outcome, problem.fields(bracket))
+
+
+class _Affine(Linear):
+    """The dual is posed around a feasible y, the origin, so that its costs are slacks."""
+
+    def __init__(self, C: Matrices, F: Matrices, c: Floats, polyhedron: Polyhedron) -> None:
+        self._polyhedron, self._c = polyhedron, c
+        free = len(polyhedron.limits) - polyhedron.inequalities
+        layout = Layout(C, F, nonnegative=polyhedron.inequalities, free=free)
+        self._constant, self._matrices = layout.pack(C).toarray()[0], layout.pack(F)
+        origin = polyhedron.nearest(np.zeros(F.count))
+        self.is_empty = origin is None
+        self._origin = np.zeros(F.count) if origin is None else origin
+        cost = -self._matrix_at(self._origin)
+        slacks = polyhedron.limits - polyhedron.matrix @ self._origin
+        self._weights = self._column_weights(norm(cost), slacks)
+        cost[layout.matrix_size :] = self._weights * slacks
+        columns = polyhedron.matrix.T @ sparse.diags_array(self._weights)
+        padded = sparse.hstack([sparse.csr_array((F.count, layout.matrix_size)), columns])
+        rows = sparse.vstack(
+            [self._matrices + padded, sparse.csr_array(layout.identity()[None])], "csr"
+        )
+        equations = Equations(layout, rows, np.append(-c, 1))
+        super().__init__(equations, cost, 1 / equations.scale, fixed=True)
+        self.trace = None if len(slacks) else self.clip_trace
+        self._offset = -float(c @ self._origin) / self.unit
+
+    def _column_weights(self, size: float, slacks: Floats) -> Floats:
+        """The units of z: like those of X in the equations, but smaller for a distant limit."""
+        per_variable = sparse.diags_array(1 / normalised(self._matrices)[1])
+        weights = 1 / normalised(sparse.csr_array(self._polyhedron.matrix @ per_variable))[1]
+        distances = abs(weights * slacks)
+        size = size or distances[distances > 0].min(initial=math.inf)
+        return np.asarray(weights / np.maximum(distances / size, 1))
+
+    def _matrix_at(self, y: Floats) -> Floats:
+        return np.asarray(self._constant + self._matrices.T @ y)
+
+    def _variables(self, multipliers: Floats) -> Floats:
+        return self._origin + (self.cost_norm * multipliers / self.equations.row_norms)[:-1]
+
+    def objective(self, point: Floats) -> float:
+        return super().objective(point) + self._offset
+
+    def dual_bound(self, y: Floats) -> Bound:
+        """Its witness is the user's y."""
+        variables = self._polyhedron.nearest(self._variables(y))
+        if variables is None:
+            return Bound(-math.inf, self._origin)
+        matrix = self._matrix_at(variables)
+        value = self.equations.layout.space.largest(matrix) + float(self._c @ variables)
+        rounding = ROUNDING * (norm(matrix) + float(abs(self._c) @ abs(variables)))
+        return Bound(-(value + rounding) / self.unit, variables)
+
+    def is_hopeless(self, lower: float) -> bool:
+        return lower > _BOTTOMLESS * (1 + abs(self._offset))
+
+    def infeasible(self, detail: str) -> Outcome:
+        return Status.UNBOUNDED, "No dual matrix exists, so some direction of y lowers it for ever."
+
+    def read_start(self, result: Mapping[str, Any] | None) -> Start | None:
+        if result is None:
+            return None
+        equations, layout = self.equations, self.equations.layout
+        matrix, y = read_start(result, "dual", "x", layout.order, len(self._c))
+        point = layout.point(matrix)
+        point[layout.matrix_size :] = self._polyhedron.weights(result) / self._weights
+        multipliers = np.append(y - self._origin, 0) * equations.row_norms / self.cost_norm
+        return point / equations.scale, multipliers
+
+    def fields(self, bracket: Bracket) -> dict[str, Any]:
+        layout, y = self.equations.layout, bracket.lower.witness
+        point = self.equations.scale * bracket.best.witness
+        return {
+            "x": y.copy(),
+            "fun": layout.space.largest(self._matrix_at(y)) + float(self._c @ y),
+            **self.bounds(bracket),
+            "dual": layout.matrix(point),
+            "constr_violation": float(self._polyhedron.violations(y).max(initial=0)),
+            **self._polyhedron.multipliers(self._weights * point[layout.matrix_size :]),
+        }

@@ -1,0 +1,132 @@
+"""A strictly feasible point, and how it makes a nearly feasible one exactly feasible."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from partita._core.spectral import CONE, SMALLEST
+from partita._spectral.equations import EXACT, Equations, inner, norm
+from partita._spectral.proximal import Iterate, ProximalStep
+from partita._spectral.rounds import Rounds
+from partita._typing import Floats
+
+# In units of the least solution: a smaller margin than this cannot be told from none.
+_THINNEST = 1e-9
+# The set counts as empty once any point of it must be this many times the least solution.
+FARTHEST = 1e8
+# A margin within this factor of the best costs at most one more digit of accuracy later.
+_GOOD_SHARE = 0.1
+# The quick search aims at this share of a typical eigenvalue: most problems have that much room.
+_AIM = 0.1
+# It succeeds within twenty steps or so, or not at all. A check costs about half a step.
+_REFLECTIONS, _CHECK_EVERY = 30, 3
+# Over-relaxation, at the customary value.
+_RELAXATION = 1.6
+# The penalty can triple each round, so these span every digit.
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Interior:
+    point: Floats
+    margin: float
+
+
+class Absence(Enum):
+    """Why there is no interior point."""
+
+    EMPTY = "No point is feasible."
+    FLAT = "There is no interior point: no feasible matrix is positive definite."
+    UNDECIDED = "No interior point, a feasible positive definite matrix, was found."
+
+
+def repair(equations: Equations, point: Floats, interior: Interior | None) -> Floats | None:
+    """An exactly feasible point near `point`: onto the equations, then towards the interior."""
+    corrected = equations.corrected(point)
+    if not equations.holds_exactly(corrected):
+        return None
+    deficit = -equations.layout.margin(corrected)
+    if interior is None:
+        return corrected if deficit <= EXACT * norm(corrected) / 100 else None
+    return corrected + max(deficit, 0) / (max(deficit, 0) + interior.margin) * (
+        interior.point - corrected
+    )
+
+
+def find_interior(
+    equations: Equations, give_up: Callable[[], bool], trace: float | None
+) -> Interior | Absence:
+    """`trace`, if given, is a limit on the trace of the points of interest."""
+    layout = equations.layout
+    centre = layout.identity()
+    centre[layout.matrix_size : layout.cone_size] = 1
+    typical = 1 / np.sqrt(layout.order)  # an eigenvalue of a point of norm one
+    best = _reflect(equations, typical * centre, _AIM * typical, give_up)
+    if best.margin >= _GOOD_SHARE * _AIM * typical:
+        return best
+    rounds = Rounds(ProximalStep(equations, SMALLEST, give_up))
+    for now in _widen(rounds, best.point):
+        best = _wider(best, _candidate(equations, now.point))
+        # The dual value estimates the best margin, and bounds it once −F*y is in the cone.
+        estimate = -inner(equations.right_side, now.y)
+        if best.margin > max(_THINNEST, _GOOD_SHARE * min(max(estimate, now.low), typical)):
+            return best
+        if best.margin <= _THINNEST and (absence := _absence(equations, now, estimate, trace)):
+            return absence
+    return best if best.margin > _THINNEST else Absence.UNDECIDED
+
+
+def _reflect(
+    equations: Equations, centre: Floats, aim: float, give_up: Callable[[], bool]
+) -> Interior:
+    """Douglas-Rachford between the equations and the points of margin `aim`."""
+    best = _candidate(equations, centre)
+    floor, governing = aim / centre.max() * centre, best.point
+    for count in range(1, _REFLECTIONS + 1):
+        if best.margin >= _GOOD_SHARE * aim or give_up():
+            break
+        point = equations.layout.space.clip(CONE, 0.0, governing - floor)[0] + floor
+        governing = governing + _RELAXATION * (equations.corrected(2 * point - governing) - point)
+        if count % _CHECK_EVERY == 0:
+            best = _wider(best, _candidate(equations, point))
+    return best
+
+
+def _widen(rounds: Rounds, start: Floats) -> Iterator[Iterate]:
+    """Iterates that maximise the margin over F(X) = b."""
+    step = rounds.step
+    for count in range(_MOST_ROUNDS):
+        if step.give_up():
+            return
+        if count == 0:
+            rounds.split(start, np.zeros_like(step.equations.right_side))
+        else:
+            rounds.advance(_THINNEST / 10)
+        yield step.iterate
+
+
+def _wider(one: Interior, other: Interior) -> Interior:
+    return other if other.margin > one.margin else one
+
+
+def _candidate(equations: Equations, point: Floats) -> Interior:
+    corrected = equations.corrected(point)
+    exact = equations.holds_exactly(corrected)
+    return Interior(corrected, equations.layout.margin(corrected) if exact else -np.inf)
+
+
+def _absence(
+    equations: Equations, now: Iterate, estimate: float, trace: float | None
+) -> Absence | None:
+    """Farkas: a feasible X has 0 ≤ ⟨S, X⟩ + (how far S = −F*y is outside the cone) · trace X."""
+    layout, slack = equations.layout, -equations.adjoint(now.y)
+    outside = float(abs(slack[layout.cone_size :]).max(initial=max(-layout.margin(slack), 0)))
+    radius = FARTHEST if trace is None else trace
+    if estimate + radius * outside < -_THINNEST * norm(slack):
+        return Absence.EMPTY
+    weight = layout.trace(slack) + slack[layout.matrix_size : layout.cone_size].sum()
+    doubt = outside * norm(now.point) * np.sqrt(layout.order)
+    settled = now.residual_norm <= _THINNEST * 100
+    return Absence.FLAT if settled and abs(estimate) + doubt < 10 * _THINNEST * weight else None

@@ -1,0 +1,60 @@
+"""min λmax(X) subject to F(X) = b and X ⪰ 0, as the methods see it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from partita._core.spectral import CONE, LARGEST
+from partita._result import Status
+from partita._spectral.bracket import ROUNDING, Bound, Bracket, Conic
+from partita._spectral.equations import Equations, inner, norm
+from partita._spectral.interior import FARTHEST
+from partita._spectral.matrices import read_start
+from partita._spectral.opening import Start
+from partita._spectral.run import Outcome
+from partita._typing import Floats
+
+
+class LargestEigenvalue(Conic):
+    kind = LARGEST
+
+    def __init__(self, equations: Equations, count: int) -> None:
+        self.equations, self._count = equations, count
+
+    def objective(self, point: Floats) -> float:
+        return self.equations.layout.space.largest(point)
+
+    def dual_bound(self, y: Floats) -> Bound:
+        """b·y = ⟨F*y, X⟩ ≤ trace((F*y)₊) λmax(X) for every feasible X."""
+        equations, layout = self.equations, self.equations.layout
+        positive_part = layout.space.clip(CONE, 0.0, equations.adjoint(y))[0]
+        weight = layout.trace(positive_part) + ROUNDING * math.sqrt(layout.order) * norm(y)
+        value = inner(equations.right_side, y) - ROUNDING * norm(y)
+        return Bound(value / weight, y / weight) if value > 0 else Bound(0.0, np.zeros_like(y))
+
+    def is_hopeless(self, lower: float) -> bool:
+        return lower > FARTHEST
+
+    def infeasible(self, detail: str) -> Outcome:
+        return Status.INFEASIBLE, detail
+
+    def read_start(self, result: Mapping[str, Any] | None) -> Start | None:
+        if result is None or self._count == 0:
+            return None
+        equations = self.equations
+        matrix, y = read_start(result, "x", "dual", equations.layout.order, self._count)
+        return equations.layout.point(matrix) / equations.scale, y * equations.row_norms
+
+    def fields(self, bracket: Bracket) -> dict[str, Any]:
+        equations, best = self.equations, bracket.best
+        return {
+            "x": equations.layout.matrix(equations.scale * best.witness),
+            "fun": equations.scale * best.value,
+            "lower_bound": equations.scale * bracket.lower.value,
+            "upper_bound": equations.scale * bracket.certain_upper,
+            "gap": bracket.gap,
+            "dual": (bracket.lower.witness / equations.row_norms)[: self._count],
+            "constr_violation": equations.violation(best.witness),
+        }

@@ -1,0 +1,178 @@
+"""Users' matrices, checked once and turned into lists of entries."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from partita._problem.arrays import real_array
+from partita._typing import Floats, Indices, Mask
+
+# Products such as A @ B @ A.T are symmetric only up to rounding, relative to their largest entry.
+_SYMMETRY_TOLERANCE = 1e-10
+# The square of the order indexes an entry, and must fit in 64 bits with room to spare.
+LARGEST_TOTAL_ORDER = 10_000_000
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """`count` matrices of one order: matrix `index[k]` has `value[k]` at (row[k], column[k])."""
+
+    count: int
+    order: int
+    index: Indices
+    row: Indices
+    column: Indices
+    value: Floats
+
+    def flattened(self) -> sparse.csr_array:
+        """One row per matrix, acting on `X.ravel()`."""
+        position = self.row.astype(np.int64) * self.order + self.column
+        shape = (self.count, self.order**2)
+        return sparse.csr_array((self.value, (self.index, position)), shape=shape)
+
+    def combined(self, weights: Floats) -> sparse.csr_array:
+        """Σ weights[i] · (matrix i)."""
+        values = self.value * weights[self.index]
+        return sparse.csr_array((values, (self.row, self.column)), shape=(self.order, self.order))
+
+    def select(self, chosen: Mask) -> "Matrices":
+        """The same matrices with only some of their entries."""
+        index, row, column = (part[chosen] for part in (self.index, self.row, self.column))
+        return replace(self, index=index, row=row, column=column, value=self.value[chosen])
+
+    def largest_entries(self) -> Floats:
+        largest = np.zeros(self.count)
+        np.maximum.at(largest, self.index, abs(self.value))
+        return largest
+
+
+def read_vector(name: str, given: Any, size: int) -> Floats:
+    vector = np.atleast_1d(real_array(given, name))
+    if vector.shape != (size,):
+        raise ValueError(
+            f"{name} must have shape ({size},), one entry per matrix of F, got {vector.shape}"
+        )
+    for k in np.flatnonzero(~np.isfinite(vector))[:1]:
+        raise ValueError(f"{name} must be finite, but {name}[{k}] is {vector[k]}")
+    return vector
+
+
+def read_data(C: Any, F: Any, *, as_equations: bool) -> tuple[Matrices, Matrices]:
+    """One symmetric matrix C, and F of the same order."""
+    constant = _symmetrised(_stack([C], "C"), "C")
+    if isinstance(F, list | tuple) and not F:
+        F = np.empty((0, constant.order**2))
+    matrices = read_matrices(F, as_equations=as_equations)
+    if matrices.order != constant.order:
+        raise ValueError(
+            f"F must hold matrices of C's order, {constant.order}, got order {matrices.order}"
+        )
+    return constant, matrices
+
+
+def read_start(
+    result: Mapping[str, Any], matrix_field: str, vector_field: str, order: int, count: int
+) -> tuple[Floats, Floats]:
+    """The symmetric matrix and the vector of a warm start. A missing one is zero."""
+    parts = []
+    for field, shape in ((matrix_field, (order, order)), (vector_field, (count,))):
+        name, given = f"warm_start[{field!r}]", result.get(field, np.zeros(shape))
+        part = real_array(given.toarray() if hasattr(given, "toarray") else given, name)
+        if part.shape != shape or not np.isfinite(part).all():
+            raise ValueError(f"{name} must be finite and of shape {shape}, got shape {part.shape}")
+        parts.append((part + part.T) / 2)
+    return parts[0], parts[1]
+
+
+def read_matrices(given: Any, *, as_equations: bool) -> Matrices:
+    """F in either of its forms.
+
+    In an equation on a symmetric X, a flattened row may name its entries in one triangle only.
+    """
+    if isinstance(given, Sequence) and len(given) and _is_matrix(given[0]):
+        return _symmetrised(_stack(given, "F[{}]"), "F[{}]")
+    array: Any = given if sparse.issparse(given) else real_array(given, "F")
+    if array.ndim == 3 and array.shape[1] == array.shape[2]:
+        array, as_equations = array.reshape(array.shape[0], array.shape[1] ** 2), False
+    order = math.isqrt(array.shape[1]) if array.ndim == 2 else 0
+    if order == 0 or order**2 != array.shape[1]:
+        raise ValueError(
+            "F must be a sequence of symmetric matrices or have shape (m, n·n), "
+            f"got shape {array.shape}"
+        )
+    index, position, value = _entries("F", array)
+    row, column = np.divmod(position, order)
+    matrices = Matrices(array.shape[0], order, index, row, column, value)
+    return _symmetrised(matrices, "F[{}]", allow_triangular=as_equations)
+
+
+def _is_matrix(given: Any) -> bool:
+    return bool(sparse.issparse(given) or real_array(given, "F[0]").ndim == 2)
+
+
+def _entries(name: str, array: Any) -> tuple[Indices, Indices, Floats]:
+    if isinstance(array, np.ndarray):
+        row, column = np.nonzero(array)
+        return row, column, array[row, column]
+    listed = sparse.coo_array(array, copy=True)
+    listed.sum_duplicates()
+    listed.eliminate_zeros()
+    return listed.row.astype(np.intp), listed.col.astype(np.intp), real_array(listed.data, name)
+
+
+def _stack(given: Sequence[Any], label: str) -> Matrices:
+    parts, order = [], 0
+    for k, matrix in enumerate(given):
+        name = label.format(k)
+        array: Any = matrix if sparse.issparse(matrix) else real_array(matrix, name)
+        if array.ndim != 2 or not array.shape[0] == array.shape[1] > 0:
+            raise ValueError(f"{name} must be a square matrix, got shape {array.shape}")
+        order = order or array.shape[0]
+        if array.shape[0] != order:
+            raise ValueError(f"{name} must have shape {(order, order)}, got {array.shape}")
+        parts.append(_entries(name, array))
+    index = np.repeat(np.arange(len(parts)), [len(part[2]) for part in parts])
+    row, column, value = map(np.concatenate, zip(*parts, strict=True))
+    return Matrices(len(parts), order, index, row, column, value)
+
+
+def _symmetrised(given: Matrices, label: str, *, allow_triangular: bool = False) -> Matrices:
+    """The symmetric parts, after a check that they differ from `given` by rounding at most."""
+    if given.order > LARGEST_TOTAL_ORDER:
+        raise ValueError(f"the order must be at most {LARGEST_TOTAL_ORDER}, got {given.order}")
+    for k in np.flatnonzero(~np.isfinite(given.value))[:1]:
+        raise ValueError(
+            f"{label.format(given.index[k])} must be finite, but its entry "
+            f"({given.row[k]}, {given.column[k]}) is {given.value[k]}"
+        )
+    index, row, column, value, mirror = _with_mirrors(given)
+    wrong = abs(value - mirror) > _SYMMETRY_TOLERANCE * given.largest_entries()[index]
+    if allow_triangular:
+        for side in (given.row < given.column, given.row > given.column):
+            wrong &= np.isin(index, given.index[side])
+    for k in np.flatnonzero(wrong)[:1]:
+        raise ValueError(
+            f"{label.format(index[k])} is not symmetric: its entry ({row[k]}, {column[k]}) is "
+            f"{value[k]} but ({column[k]}, {row[k]}) is {mirror[k]}"
+        )
+    return replace(given, index=index, row=row, column=column, value=value / 2 + mirror / 2)
+
+
+def _with_mirrors(given: Matrices) -> tuple[Indices, Indices, Indices, Floats, Floats]:
+    """Every place where a matrix or its transpose has an entry, and the values of both there."""
+    index = np.tile(given.index, 2)
+    row, column = np.append(given.row, given.column), np.append(given.column, given.row)
+    position = row.astype(np.int64) * given.order + column
+    order = np.lexsort((position, index))
+    is_new = np.ones(len(order), dtype=bool)
+    is_new[1:] = (np.diff(index[order]) != 0) | (np.diff(position[order]) != 0)
+    place = np.empty_like(order)
+    place[order] = np.cumsum(is_new) - 1
+    first = order[is_new]
+    value, mirror = np.zeros((2, len(first)))
+    value[place[: len(given.value)]] = mirror[place[len(given.value) :]] = given.value
+    return index[first], row[first], column[first], value, mirror

@@ -1,0 +1,97 @@
+"""The bounds and linear constraints on the y of the affine form."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, linprog
+
+from partita._problem import make_bounds, make_constraints
+from partita._problem.arrays import shown
+from partita._spectral.equations import EXACT
+from partita._typing import Floats
+
+# A second correction removes what the linear program's own tolerance left of the first.
+_CORRECTIONS = 3
+# In units of the violation, a limit beyond this cannot matter, and would upset the linear program.
+_FAR = 1e9
+
+
+class Polyhedron:
+    """`matrix @ y ≤ limits` in the first `inequalities` rows, and equality in the rest."""
+
+    def __init__(self, bounds: Any, constraints: Any, size: int) -> None:
+        self._bounds = make_bounds(bounds, size)
+        origin = np.clip(np.zeros(size), *self._bounds)
+        self._given = make_constraints(_only_linear(constraints), origin, *self._bounds)
+        rows = sparse.vstack([self._given.sparse_jacobian(origin), sparse.eye_array(size)], "csr")
+        lower = np.append(self._given.lower, self._bounds[0])
+        upper = np.append(self._given.upper, self._bounds[1])
+        sides = (np.isfinite(upper) & (lower < upper), np.isfinite(lower) & (lower < upper))
+        above, below, equal = map(np.flatnonzero, (*sides, lower == upper))
+        self.inequalities = len(above) + len(below)
+        chosen = np.concatenate([above, below, equal])
+        signs = np.repeat([1.0, -1.0, 1.0], [len(above), len(below), len(equal)])
+        shape = (len(chosen), len(lower))
+        self._selection = sparse.csr_array((signs, (np.arange(len(chosen)), chosen)), shape=shape)
+        self.matrix = sparse.csr_array(self._selection @ rows)
+        self.limits = np.concatenate([upper[above], -lower[below], upper[equal]])
+        self._row_sizes = abs(self.matrix).sum(axis=1)
+
+    def violations(self, y: Floats) -> Floats:
+        excess = self.matrix @ y - self.limits
+        return np.append(excess[: self.inequalities].clip(0), abs(excess[self.inequalities :]))
+
+    def nearest(self, y: Floats) -> Floats | None:
+        """A point near y within the bounds, and within the constraints up to rounding."""
+        for _ in range(_CORRECTIONS + 1):
+            y = np.clip(y, *self._bounds)
+            violations = self.violations(y)
+            if (violations <= EXACT * (abs(self.matrix) @ abs(y) + abs(self.limits))).all():
+                return y
+            correction = self._correction(y, violations)
+            if correction is None:
+                break
+            y = y + correction
+        return None
+
+    def multipliers(self, weights: Floats) -> dict[str, Any]:
+        """The result's multipliers, from one weight per row of `matrix`."""
+        signed, count = self._selection.T @ weights, self._given.m
+        return {
+            "multipliers": self._given.split(signed[:count]),
+            "bound_multipliers": signed[count:],
+        }
+
+    def weights(self, result: Mapping[str, Any]) -> Floats:
+        """The inverse of `multipliers`, or zeros if the result had other constraints."""
+        signed = np.hstack([*result.get("multipliers", []), result.get("bound_multipliers", [])])
+        if len(signed) != self._selection.shape[1]:
+            return np.zeros(len(self.limits))
+        weights: Floats = self._selection @ signed
+        weights[: self.inequalities] = weights[: self.inequalities].clip(0)
+        return weights
+
+    def _correction(self, y: Floats, violations: Floats) -> Floats | None:
+        """The least change in the 1-norm, posed in units of the violation to keep its digits."""
+        sizes = np.where(self._row_sizes > 0, self._row_sizes, 1)
+        unit, split = float((violations / sizes).max()), self.inequalities
+        rows = sparse.diags_array(1 / sizes) @ sparse.hstack([self.matrix, -self.matrix], "csr")
+        room = np.minimum((self.limits - self.matrix @ y) / sizes / unit, _FAR)
+        found = linprog(np.ones(2 * len(y)), rows[:split], room[:split], rows[split:], room[split:])
+        if found.x is None or not found.success:
+            return None
+        return unit * (found.x[: len(y)] - found.x[len(y) :])
+
+
+def _only_linear(constraints: Any) -> list[LinearConstraint]:
+    several = isinstance(constraints, Iterable) and not isinstance(constraints, Mapping | str)
+    listed = list(constraints) if several else [] if constraints is None else [constraints]
+    for index, constraint in enumerate(listed):
+        if not isinstance(constraint, LinearConstraint):
+            raise TypeError(
+                f"constraints[{index}] must be a scipy.optimize.LinearConstraint, "
+                f"got {shown(constraint)}"
+            )
+    return listed

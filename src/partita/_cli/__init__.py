@@ -1,0 +1,5 @@
+"""The `partita` command."""
+
+from partita._cli.arguments import main
+
+__all__ = ["main"]

@@ -1,0 +1,160 @@
+"""What `partita solve` and `partita info` do."""
+
+import itertools
+import json
+import math
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any
+
+from partita._cli import outputs
+from partita._config import show_config
+from partita._result import Result
+from partita._spectral import read_sdpa, solve_sdp
+from partita._spectral.sdp import trace_of
+from partita._spectral.sdpa import SemidefiniteProgram
+
+_SUMMARY_FIELDS = (
+    "message",
+    "fun",
+    "lower_bound",
+    "upper_bound",
+    "gap",
+    "constr_violation",
+    "trace_bound_active",
+    "nit",
+)
+_LABELS = {
+    "status": "status",
+    "fun": "objective",
+    "lower_bound": "lower bound",
+    "upper_bound": "upper bound",
+    "gap": "relative gap",
+    "constr_violation": "residual",
+    "nit": "iterations",
+    "seconds": "seconds",
+}
+_FORMATS = {"gap": ".1e", "constr_violation": ".1e", "seconds": ".2f", "status": "s"}
+# `info` lists this many runs of equal block sizes.
+_RUNS_LISTED = 8
+
+
+class Exit(IntEnum):
+    """The last two are the shell's codes for SIGINT and SIGPIPE."""
+
+    SOLVED = 0
+    NOT_SOLVED = 1
+    BAD_INPUT = 2
+    INTERRUPTED = 130
+    BROKEN_PIPE = 141
+
+
+def solve(arguments: Namespace) -> Exit:
+    outputs.check(arguments.file, arguments.output, arguments.plot)
+    problem = _read(arguments.file)
+    progress = _Progress(visible=sys.stderr.isatty() and not arguments.quiet)
+    try:
+        result = solve_sdp(
+            problem,
+            trace_bound=arguments.trace_bound,
+            tol=arguments.tol,
+            callback=progress if progress.visible or arguments.plot else None,
+            options={"maxiter": arguments.maxiter, "time_limit": arguments.time_limit},
+        )
+    except ValueError as error:
+        raise ValueError(
+            str(error).replace("give trace_bound", "give --trace-bound (trace_bound)")
+        ) from None
+    finally:
+        progress.show("")
+    summary = {"success": result.success, "status": result.status.name}
+    summary |= {name: result[name] for name in _SUMMARY_FIELDS} | {"seconds": progress.seconds()}
+    try:
+        if arguments.output:
+            outputs.save(arguments.output, result, summary)
+        if arguments.plot:
+            outputs.draw(arguments.plot, result, progress.records, arguments.file)
+    finally:  # A full disk must not lose the answer, nor a closed pipe the files.
+        print(_as_json(summary) if arguments.json else _as_text(summary))
+    return Exit.SOLVED if result.success else Exit.NOT_SOLVED
+
+
+def info(arguments: Namespace) -> Exit:
+    problem = None if arguments.file is None else _read(arguments.file)
+    show_config()
+    if problem is not None:
+        trace = trace_of(problem)
+        lines = {
+            "file": arguments.file,
+            "order": problem.C.shape[0],
+            "blocks": _blocks(problem.block_sizes),
+            "constraints": len(problem.b),
+            "nonzeros": f"{problem.C.nnz} in the objective, {problem.F.nnz} in the constraints",
+            "trace": "not fixed: needs --trace-bound"
+            if trace is None
+            else f"fixed at {trace:.10g}",
+        }
+        print(f"\n{_aligned(lines)}")
+    return Exit.SOLVED
+
+
+def _read(name: str) -> SemidefiniteProgram:
+    return read_sdpa(sys.stdin.buffer if name == "-" else name)
+
+
+class _Progress:
+    """Keeps each iteration's errors, and shows the last on one line of the terminal."""
+
+    def __init__(self, *, visible: bool) -> None:
+        self.visible = visible
+        self.records: list[tuple[int, float, float]] = []
+        self._start, self._width = time.monotonic(), 0
+        self.show("starting")
+
+    def __call__(self, intermediate_result: Result) -> None:
+        now = intermediate_result
+        self.records.append((now.nit, now.lower_bound, now.upper_bound))
+        self.show(
+            f"iteration {now.nit}  [{now.lower_bound:.8g}, {now.upper_bound:.8g}]  "
+            f"gap {now.gap:.1e}  {self.seconds():.1f} s"
+        )
+
+    def seconds(self) -> float:
+        return time.monotonic() - self._start
+
+    def show(self, line: str) -> None:
+        if self.visible:
+            print(f"{line:<{self._width}}", end="\r", file=sys.stderr, flush=True)
+            self._width = len(line)
+
+
+def _aligned(lines: Mapping[str, object]) -> str:
+    return "\n".join(f"{name:<16} {value}" for name, value in lines.items())
+
+
+def _as_text(summary: Mapping[str, Any]) -> str:
+    lines = {
+        label: format(summary[name], _FORMATS.get(name, ".10g")) for name, label in _LABELS.items()
+    }
+    return f"{summary['message']}\n{_aligned(lines)}"
+
+
+def _as_json(summary: Mapping[str, Any]) -> str:
+    """JSON has no infinity, so a bound that is missing becomes null."""
+    finite = {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in summary.items()
+    }
+    return json.dumps(finite)
+
+
+def _blocks(sizes: tuple[int, ...]) -> str:
+    runs = [(size, len(list(equal))) for size, equal in itertools.groupby(sizes)]
+    words = [
+        f"{abs(size)}{' diagonal' * (size < 0)}{f' ({count} times)' * (count > 1)}"
+        for size, count in runs[:_RUNS_LISTED]
+    ]
+    return ", ".join(words) + f", ... ({len(sizes)} in all)" * (len(runs) > _RUNS_LISTED)

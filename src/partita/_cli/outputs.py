@@ -1,0 +1,100 @@
+"""The files that `partita solve` writes, each whole or not at all."""
+
+import importlib.util
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from scipy import sparse
+
+from partita._result import Result
+from partita._spectral.layout import eigenvalues
+
+_PICTURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
+# Eigenvalues are drawn down to this share of the largest. The rest are zero, as far as is known.
+_SMALLEST_DRAWN = 1e-12
+
+
+def check(source: str, output: Path | None, plot: Path | None) -> None:
+    """Refuse now what would fail, or destroy something, after a long solve."""
+    taken = {os.path.realpath(source): "the input file"}
+    for option, path in (("--output", output), ("--plot", plot)):
+        if path is None:
+            continue
+        target = Path(os.path.realpath(path))
+        if str(target) in taken:
+            raise ValueError(f"{option} {path} would overwrite {taken[str(target)]}")
+        if target.exists() and not target.is_file():
+            raise ValueError(f"{option} {path} is not a regular file")
+        if not target.parent.is_dir():
+            raise ValueError(f"{option} {path}: there is no folder {path.parent}")
+        if not all(os.access(part, os.W_OK) for part in (target.parent, target) if part.exists()):
+            raise ValueError(f"{option} {path}: no permission to write it")
+        taken[str(target)] = f"the file of {option}"
+    if plot is not None and _format(plot) not in _PICTURE_FORMATS:
+        raise ValueError(f"--plot {plot} must end in one of .{', .'.join(_PICTURE_FORMATS)}")
+    if plot is not None and importlib.util.find_spec("matplotlib") is None:
+        raise ValueError("--plot needs matplotlib: pip install 'partita[plot]'")
+
+
+def save(path: Path, result: Result, summary: Mapping[str, Any]) -> None:
+    arrays: dict[str, Any] = {**summary, "dual": result.dual}
+    if isinstance(result.x, sparse.csr_array):
+        entries = result.x.tocoo()
+        arrays |= {"x_row": entries.row, "x_column": entries.col, "x_value": entries.data}
+    else:
+        arrays["x"] = result.x
+    with _replacing(path) as file:
+        np.savez(file, **arrays)
+
+
+def draw(
+    path: Path, result: Result, records: Sequence[tuple[int, float, float]], title: str
+) -> None:
+    from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
+
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    name = Path(title).name
+    figure.suptitle(f"{name}: {result.status.name}, objective {result.fun:.8g}", parse_math=False)
+    left, right = figure.subplots(1, 2)
+    nit, lower, upper = np.reshape(records, (-1, 3)).T
+    left.set(yscale="log", xlabel="iteration", title="Distance of each bound from the objective")
+    for label, distance in (("upper", upper - result.fun), ("lower", result.fun - lower)):
+        shown = np.isfinite(distance) & (distance > 0)
+        left.plot(nit[shown], distance[shown], "o-", label=label)
+    left.legend()
+    left.xaxis.set_major_locator(MaxNLocator(integer=True))
+    values = eigenvalues(result.x)[::-1]
+    values = values[values > _SMALLEST_DRAWN * max(values[0], 0)]
+    right.set(yscale="log", xlabel="rank", title="Positive eigenvalues of X")
+    right.plot(np.arange(1, len(values) + 1), values, ".")
+    with _replacing(path) as file:
+        figure.savefig(file, format=_format(path))
+
+
+def _format(path: Path) -> str:
+    return path.suffix[1:].lower() or "png"
+
+
+@contextmanager
+def _replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is complete and on the disk."""
+    target = Path(os.path.realpath(path))
+    try:
+        with tempfile.TemporaryDirectory(prefix=".partita-", dir=target.parent) as folder:
+            draft = Path(folder) / "draft"
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, f"not written: {error.strerror or error}", str(path)) from None

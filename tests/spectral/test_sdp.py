@@ -8,6 +8,7 @@ from scipy import sparse
 
 import partita as pt
 from benchmarks.problems import eigenvalues as problems
+from partita._spectral import low_rank
 
 # max 2 X₀₁ − X₁₁ subject to X₀₀ = 1: the optimum is 1, at trace 2.
 LOOSE = (np.array([[0.0, 1], [1, -1]]), [np.diag([1.0, 0])], [1.0])
@@ -63,6 +64,46 @@ def test_odd_cycles_have_their_closed_forms(n):
         result = pt.solve_sdp(problem)
         check_certificates(*problem, result)
         assert result.lower_bound <= optimum <= result.upper_bound
+
+
+@pytest.fixture
+def ranks(monkeypatch):
+    """The number of columns in each call of the block solver. Newton must not be needed."""
+    seen = []
+
+    def spy(fun, x0, **arguments):
+        seen.append(x0.shape[1])
+        return pt.minimize_blocks(fun, x0, **arguments)
+
+    monkeypatch.setattr(low_rank, "minimize_blocks", spy)
+    monkeypatch.setattr(low_rank, "solve_by_newton", None)
+    return seen
+
+
+@given(st.integers(2, 14), st.sampled_from([0.15, 1]), st.integers(0, 10**6))
+def test_any_fixed_diagonal_is_solved_in_low_rank(ranks, n, density, seed):
+    rng = np.random.default_rng(seed)
+    kept = rng.random((n, n)) < density
+    kept[0, 1] = True
+    C, rows = problems.random_symmetric(rng, n) * (kept | kept.T), np.r_[rng.permutation(n), 0]
+    F = sparse.diags_array(rng.standard_normal(n + 1)) @ problems.selectors(n, rows, rows)
+    b = F @ np.diag(rng.uniform(0.1, 10, n)).ravel()
+    ranks.clear()
+    check_certificates(C, F, b, pt.solve_sdp((C, F, b)))
+    assert ranks
+
+
+def test_the_rank_grows_until_the_gap_closes(ranks, monkeypatch):
+    monkeypatch.setattr(low_rank, "_FIRST_RANK", 0.01)
+    problem = problems.max_cut(60, *problems.random_pairs(60, 400, np.random.default_rng(0)))
+    check_certificates(*problem, pt.solve_sdp(problem))
+    assert ranks[0] == 2 < ranks[-1]
+
+
+def test_newton_goes_on_where_the_block_solver_gives_out(monkeypatch):
+    monkeypatch.setattr(low_rank, "_MOST_BLOCK_ITERATIONS", 2)
+    problem = problems.max_cut(*cycle(15))
+    check_certificates(*problem, pt.solve_sdp(problem))
 
 
 def test_a_semidefinite_row_with_zero_right_side_still_gets_both_bounds():

@@ -113,6 +113,12 @@ class Bracket:
             return ""
         return f"{self.absence.value} One bound is therefore infinite, and the gap is an estimate."
 
+    def offer_dual(self, y: Floats) -> Bound:
+        offered = self.problem.dual_bound(y)
+        if offered.value > self.lower.value:
+            self.lower = offered
+        return offered
+
     def offer_feasible(self, point: Floats) -> Bound:
         offered = Bound(self.problem.objective(point), point)
         if offered.value < self.upper.value and self._trace_excess(point) <= self.tol + ROUNDING:
@@ -128,7 +134,7 @@ class Bracket:
     def offer(self, point: Floats, y: Floats) -> None:
         """Take what is best from a point of the cone and from multipliers."""
         problem, equations = self.problem, self.problem.equations
-        self.lower = max(self.lower, problem.dual_bound(y), key=lambda bound: bound.value)
+        self.offer_dual(y)
         nearly, residual = Bound(problem.objective(point), point), equations.residual(point)
         # To first order, the residual has changed the objective by y · residual.
         shift = inner(y, residual)

@@ -1,9 +1,10 @@
 """The finest block-diagonal form that the data allow, and its place in the C core's points."""
 
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.csgraph import connected_components
 
 from partita._core.spectral import Space
@@ -87,11 +88,21 @@ class Layout:
         """The point that holds the blocks of `factor @ factor.T`."""
         point = np.zeros(self.size)
         point[self.diagonal] = np.einsum("ij,ij->i", factor, factor)
-        for block in np.flatnonzero(self._sizes > 1):
-            size, start, offset = self._sizes[block], self._starts[block], self._offsets[block]
-            rows = factor[self._members[start : start + size]]
-            point[offset : offset + size**2] = (rows @ rows.T).ravel()
+        for members, entries in self._blocks():
+            rows = factor[members]
+            point[entries] = (rows @ rows.T).ravel()
         return point
+
+    def factor(self, point: Floats, rank: int) -> Floats:
+        """The factor of `rank` columns whose `gram` is nearest to `point`."""
+        factor = np.zeros((self.order, rank))
+        factor[:, 0] = np.sqrt(point[self.diagonal].clip(0))
+        for members, entries in self._blocks():
+            n = len(members)
+            leading = (max(n - rank, 0), n - 1)
+            values, vectors = linalg.eigh(point[entries].reshape(n, n), subset_by_index=leading)
+            factor[members, : len(values)] = vectors * np.sqrt(values.clip(0))
+        return factor
 
     def identity(self) -> Floats:
         point = np.zeros(self.size)
@@ -105,6 +116,12 @@ class Layout:
         """The least of the eigenvalues and the nonnegative entries."""
         nonnegative = point[self.matrix_size : self.cone_size]
         return float(nonnegative.min(initial=-self.space.largest(-point)))
+
+    def _blocks(self) -> Iterator[tuple[Indices, slice]]:
+        """The indices of each block of order above one, and its entries in a point."""
+        for block in np.flatnonzero(self._sizes > 1):
+            size, start, offset = self._sizes[block], self._starts[block], self._offsets[block]
+            yield self._members[start : start + size], slice(offset, offset + size**2)
 
     def _positions(self, row: Indices, column: Indices) -> Indices:
         block = self._labels[row]

@@ -11,7 +11,7 @@ from partita._spectral.rounds import Rounds
 from partita._spectral.run import Outcome, Progress, Run
 
 # Ten to thirty rounds are usual.
-_DEFAULT_MAXITER = 200
+DEFAULT_MAXITER = 200
 # Rounds without progress that make a stall: σ can have grown by 10⁹ in that time.
 _PATIENCE = 20
 # The shares of the tolerance for the objective's own error, for what repair loses, and for the
@@ -23,19 +23,19 @@ def solve_by_newton(bracket: Bracket, run: Run, start: Start | None) -> Outcome:
     start, outcome = open_bracket(bracket, run, start)
     if outcome is not None:
         return outcome
-    problem, progress = bracket.problem, Progress(_PATIENCE)
+    problem, progress, earlier = bracket.problem, Progress(_PATIENCE), run.nfev
     step = ProximalStep(problem.equations, problem.kind, run.out_of_time, problem.clip_trace)
     rounds = Rounds(step, problem.cost(start[0], run.tol))
-    while (status := run.limit_reached(_DEFAULT_MAXITER)) is None:
+    while (status := run.limit_reached(DEFAULT_MAXITER)) is None:
         try:
-            if run.nit == 0:
+            if step.decompositions == 0:
                 rounds.split(*start)
             else:
                 _next_round(rounds, bracket)
             bracket.offer(step.iterate.point, step.iterate.y)
         except FloatingPointError as error:
             return Status.STALLED, f"The iteration broke down: {error}."
-        run.nfev = step.decompositions
+        run.nfev = earlier + step.decompositions
         if (status := run.count(bracket.error, lambda: problem.fields(bracket))) is not None:
             break
         if problem.is_hopeless(bracket.lower.value):

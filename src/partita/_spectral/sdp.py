@@ -9,6 +9,7 @@ from partita._spectral.bracket import Bracket
 from partita._spectral.equations import Equations
 from partita._spectral.face import restrict_to_face
 from partita._spectral.layout import Layout
+from partita._spectral.low_rank import fixes_only_the_diagonal, solve_in_low_rank
 from partita._spectral.matrices import Matrices, read_data, read_vector
 from partita._spectral.newton import solve_by_newton
 from partita._spectral.program import Program, fixed_trace
@@ -75,6 +76,8 @@ def solve_sdp(
         if outcome is None:
             program = restrict_to_face(program, C, F, b)
         bracket, start = Bracket(program, run.tol), program.read_start(run.options.warm_start)
+        if outcome is None and fixes_only_the_diagonal(program):
+            outcome = solve_in_low_rank(program, bracket, run, start)
         outcome = outcome or solve_by_newton(bracket, run, start)
         return run.finish(*program.judge_bound(bracket, outcome))
 

@@ -87,6 +87,17 @@ def test_bounds_of_any_size(limit):
     assert result.fun == pytest.approx(4 - min(limit, 2), rel=1e-6)
 
 
+@pytest.mark.parametrize("limit", [1, 1e3, 1e6, 1e9, 1e15])
+def test_a_distant_bound_that_is_active(limit):
+    rng = np.random.default_rng(0)
+    C, F = symmetric(rng, 5), symmetric(rng, 3, 5)
+    result = pt.minimize_affine_max_eigenvalue(C, F, [9, 1, 0], bounds=Bounds(-limit, limit))
+    scaled = pt.minimize_affine_max_eigenvalue(C / limit, F, [9, 1, 0], bounds=Bounds(-1, 1))
+    assert result.success
+    assert result.fun == pytest.approx(limit * scaled.fun, rel=2e-6)
+    assert result.x[0] == pytest.approx(-limit, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("F", "c", "bounds"),
     [

@@ -82,22 +82,35 @@ def minimize_affine_max_eigenvalue(
         raise ValueError("F must hold at least one matrix, got none")
     linear = np.zeros(matrices.count) if c is None else read_vector("c", c, matrices.count)
     polyhedron = Polyhedron(bounds, constraints, matrices.count)
-    problem = _Affine(constant, matrices, linear, polyhedron)
-    bracket = Bracket(problem, run.tol)
-    start = problem.read_start(run.options.warm_start)
+    problem = _Affine(constant, matrices, linear, polyhedron, discount=True)
+    outcome, fields = _solve(problem, run)
+    if problem.discounts_a_limit and outcome[0] in (Status.UNBOUNDED, Status.STALLED):
+        second = _solve(_Affine(constant, matrices, linear, polyhedron, discount=False), run)
+        if outcome[0] == Status.UNBOUNDED or second[1]["gap"] < fields["gap"]:
+            outcome, fields = second
+    return run.finish(outcome, fields)
+
+
+def _solve(problem: "_Affine", run: Run) -> tuple[Outcome, dict[str, Any]]:
+    bracket, start = Bracket(problem, run.tol), problem.read_start(run.options.warm_start)
     with problem.equations.layout.blas_threads():
         bracket.lower = problem.dual_bound(bracket.lower.witness)
         if problem.is_empty:
             outcome = Status.INFEASIBLE, "No y satisfies the bounds and constraints."
         else:
             outcome = solve_by_newton(bracket, run, start)
-        return run.finish(outcome, problem.fields(bracket))
+        return outcome, problem.fields(bracket)
 
 
 class _Affine(Linear):
-    """The dual is posed around a feasible y, the origin, so that its costs are slacks."""
+    """The dual is posed around a feasible y, the origin, so that its costs are slacks.
 
-    def __init__(self, C: Matrices, F: Matrices, c: Floats, polyhedron: Polyhedron) -> None:
+    `discount` scales it for the usual case, in which distant limits are not active.
+    """
+
+    def __init__(
+        self, C: Matrices, F: Matrices, c: Floats, polyhedron: Polyhedron, *, discount: bool
+    ) -> None:
         self._polyhedron, self._c = polyhedron, c
         free = len(polyhedron.limits) - polyhedron.inequalities
         layout = Layout(C, F, nonnegative=polyhedron.inequalities, free=free)
@@ -107,7 +120,11 @@ class _Affine(Linear):
         self._origin = np.zeros(F.count) if origin is None else origin
         cost = -self._matrix_at(self._origin)
         slacks = polyhedron.limits - polyhedron.matrix @ self._origin
-        self._weights = self._column_weights(norm(cost), slacks)
+        self._weights = self._column_weights()
+        distances = _distances(self._weights * slacks, norm(cost))
+        self.discounts_a_limit = discount and bool((distances > 1).any())
+        if discount:
+            self._weights /= np.maximum(distances, 1)
         cost[layout.matrix_size :] = self._weights * slacks
         columns = polyhedron.matrix.T @ sparse.diags_array(self._weights)
         padded = sparse.hstack([sparse.csr_array((F.count, layout.matrix_size)), columns])
@@ -119,13 +136,10 @@ class _Affine(Linear):
         self.trace = None if len(slacks) else self.clip_trace
         self._offset = -float(c @ self._origin) / self.unit
 
-    def _column_weights(self, size: float, slacks: Floats) -> Floats:
-        """The units of z: like those of X in the equations, but smaller for a distant limit."""
+    def _column_weights(self) -> Floats:
+        """The units that give z the same weight in the equations as X."""
         per_variable = sparse.diags_array(1 / normalised(self._matrices)[1])
-        weights = 1 / normalised(sparse.csr_array(self._polyhedron.matrix @ per_variable))[1]
-        distances = abs(weights * slacks)
-        size = size or distances[distances > 0].min(initial=math.inf)
-        return np.asarray(weights / np.maximum(distances / size, 1))
+        return 1 / normalised(sparse.csr_array(self._polyhedron.matrix @ per_variable))[1]
 
     def _matrix_at(self, y: Floats) -> Floats:
         return np.asarray(self._constant + self._matrices.T @ y)
@@ -173,3 +187,8 @@ class _Affine(Linear):
             "constr_violation": float(self._polyhedron.violations(y).max(initial=0)),
             **self._polyhedron.multipliers(self._weights * point[layout.matrix_size :]),
         }
+
+
+def _distances(slacks: Floats, size: float) -> Floats:
+    """In units of the matrix's size at the origin, or of the nearest limit if that is zero."""
+    return np.asarray(abs(slacks) / (size or slacks[slacks > 0].min(initial=math.inf)))

@@ -14,6 +14,8 @@ from partita._typing import Floats
 
 # In units of the least solution: a smaller margin than this cannot be told from none.
 _THINNEST = 1e-9
+# The best margin counts as zero once it is known to be within this of zero.
+_FLAT = 1e-8
 # The set counts as empty once any point of it must be this many times the least solution.
 FARTHEST = 1e8
 # A margin within this factor of the best costs at most one more digit of accuracy later.
@@ -24,6 +26,8 @@ _AIM = 0.1
 _REFLECTIONS, _CHECK_EVERY = 30, 3
 # Over-relaxation, at the customary value.
 _RELAXATION = 1.6
+# Only the margin's sign and size matter, so a residual this far below it is small enough.
+_MARGIN_ACCURACY = 1e-3
 # The penalty can triple each round, so these span every digit.
 _MOST_ROUNDS = 30
 
@@ -103,7 +107,7 @@ def _widen(rounds: Rounds, start: Floats) -> Iterator[Iterate]:
         if count == 0:
             rounds.split(start, np.zeros_like(step.equations.right_side))
         else:
-            rounds.advance(_THINNEST / 10)
+            rounds.advance(max(_THINNEST / 10, _MARGIN_ACCURACY * abs(step.iterate.low)))
         yield step.iterate
 
 
@@ -128,5 +132,5 @@ def _absence(
         return Absence.EMPTY
     weight = layout.trace(slack) + slack[layout.matrix_size : layout.cone_size].sum()
     doubt = outside * norm(now.point) * np.sqrt(layout.order)
-    settled = now.residual_norm <= _THINNEST * 100
-    return Absence.FLAT if settled and abs(estimate) + doubt < 10 * _THINNEST * weight else None
+    is_flat = now.residual_norm <= _FLAT and abs(estimate) + doubt < _FLAT * weight
+    return Absence.FLAT if is_flat else None

@@ -41,6 +41,10 @@ class Coupled:
         return replace(self, constraints=bare)
 
 
+def _multiples(weights: Array, matrix: Array) -> Array:
+    return np.dot(weights, matrix.reshape(1, -1)).reshape(-1, *matrix.shape)
+
+
 def unit_ball(lower: float = -np.inf) -> pt.BlockConstraint:
     """Rows of length at most one, or exactly one with `lower` = 1."""
     return pt.BlockConstraint(
@@ -48,7 +52,7 @@ def unit_ball(lower: float = -np.inf) -> pt.BlockConstraint:
         lower,
         1.0,
         jac=lambda X, *_: 2 * X,
-        hess=lambda X, weights, *_: weights[:, :, None] * (2 * np.eye(X.shape[1])),
+        hess=lambda X, weights, *_: _multiples(weights, 2 * np.eye(X.shape[1])),
     )
 
 
@@ -108,7 +112,7 @@ def contacts(side: int, mass: float = 1.0, seed: int = 0) -> Coupled:
         -np.inf,
         0.0,
         jac=lambda X: X @ np.diag(2 * _CONE),
-        hess=lambda X, weights: (weights @ np.diag(2 * _CONE).reshape(1, 9)).reshape(-1, 3, 3),
+        hess=lambda X, weights: _multiples(weights, np.diag(2 * _CONE)),
     )
     return Coupled(
         quadratic(*contact_data(side, mass, seed)),

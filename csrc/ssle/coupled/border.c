@@ -8,7 +8,12 @@
 static const double LINK_REGULARISATION = 1e-12;
 /* τ is this share of the fall that the predictor promises, per side. It then falls no faster than
    the rest of the error, which a quasi-Newton model removes only linearly. */
-#define CENTRING TUNE(sig, 0.2)
+static const double CENTRING = 0.15;
+/* With a matrix per block, a residual that outlasts the gap shows blocks stuck at the wrong
+   vertex, and τ waits for them: it is at least this share of what the residual is worth. */
+static const double IMBALANCE_CENTRING = 0.5;
+/* But it is at most this share of the present mean, or the barrier could outgrow f. */
+static const double LARGEST_CENTRING = 0.5;
 /* A link's target is at least this share of the links' mean complementarity. */
 static const double OWN_LINK_CENTRING = 0.1;
 
@@ -94,10 +99,10 @@ bool border_plan(coupled_solver *solver) {
     double energy = fabs(predictor_energy(solver));
     double sides = fmax(solver->sides + solver->link_barrier * links->sides, 1.0);
     double aimed = CENTRING * energy;
-    if (solver->problem->separable || TUNE(captau, 0))
-        aimed = fmin(aimed, TUNE(capby, 1) * solver->report.gap);
+    if (solver->problem->separable)
+        aimed = fmax(aimed, IMBALANCE_CENTRING * solver->past.imbalance);
+    aimed = fmin(fmin(aimed, LARGEST_CENTRING * solver->report.gap), solver->largest_tau * sides);
     plan->tau = fmax(aimed, stopping_least_gap(solver)) / sides;
-    plan->promise = (energy + solver->past.noise) / (double)solver->blocks;
     double link_gap = dot(links->shape.sides, links->pack.slack, links->pack.multipliers);
     links_aim(links, fmax(solver->link_barrier * plan->tau,
                           OWN_LINK_CENTRING * link_gap / fmax(links->sides, 1.0)));

@@ -42,7 +42,8 @@ typedef struct {
     const double *row_lower, *row_upper;   /* (M) */
     const double *link_lower, *link_upper; /* (links) */
     coupled_accuracy accuracy;
-    bool separable; /* the objective is a sum of one term per block */
+    bool separable; /* the objective is a sum of one term per block, */
+    bool terms;     /* and `values` holds those */
     bool published; /* the method as printed, which takes neither equalities nor links */
     bool warm;      /* the exchange starts with multipliers */
     int threads;
@@ -54,7 +55,7 @@ typedef struct {
     double *x;                   /* (N) the point that a request is about */
     uint8_t *pending;            /* (P) the blocks whose rows are wanted */
     double *rows, *link_values;  /* (M), (links) */
-    double *values;              /* (P) if separable, else (1) */
+    double *values;              /* (P) if terms, else (1) */
     double *gradient, *jacobian; /* (N), (m, n) per block */
     double *multipliers, *link_multipliers, *bound_multipliers; /* (M), (links), (N) */
     double *hessians; /* (n, n) per block, of multipliers · rows; NULL if none are given */

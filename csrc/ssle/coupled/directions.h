@@ -14,13 +14,10 @@
 #include "ssle/coupled/barrier.h"
 #include "ssle/coupled/links.h"
 #include "ssle/direction.h"
-#include "ssle/tune.h"
 
 /* A block aims at the common τ plus this share of its own complementarity, so that one which lags,
    as at a cone's apex, stays centred. */
-#define OWN_CENTRING TUNE(loc, 0.08)
-/* Negative curvature of the constraints leaves at least this share of B₀. */
-static const double LEAST_BASE = 0.1;
+static const double OWN_CENTRING = 0.05;
 
 static inline lane *pair_move(const coupled_piece *piece, int slot) {
     return piece->pairs + 2 * slot * piece->pack.shape->n;

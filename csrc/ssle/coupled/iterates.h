@@ -97,6 +97,7 @@ static inline void piece_measure(const coupled_piece *piece, piece_scratch *scra
     tally_most(scratch, MOST_SIZE, largest_entry(n, pack->size));
     tally(scratch, piece, SUM_TERMS, absolute_dot(n, gradient, pack->size));
     tally(scratch, piece, SUM_SQUARES, dot(n, pack->size, pack->size));
+    tally(scratch, piece, SUM_IMBALANCE, absolute_dot(n, scratch->image, pack->size));
     measure_constraints(piece, scratch);
     if (scratch->plan->problem->links)
         link_tally(piece, scratch, pack->size, true);
@@ -117,6 +118,8 @@ static inline void piece_take_step(coupled_piece *piece, piece_scratch *scratch)
         scratch->move[i] = piece->trial[i] - pack->point[i];
     learn_rows(piece, scratch);
     objective_change(piece, scratch);
+    if (scratch->plan->problem->separable && !scratch->plan->problem->terms)
+        judge_bend(piece, scratch, 0.5 * dot(n, scratch->move, scratch->change));
     tally(scratch, piece, SUM_SS, dot(n, scratch->move, scratch->move));
     tally(scratch, piece, SUM_SG, dot(n, scratch->move, scratch->change));
     tally(scratch, piece, SUM_GG, dot(n, scratch->change, scratch->change));
@@ -136,7 +139,7 @@ static inline void piece_arrive(coupled_piece *piece, piece_scratch *scratch) {
         piece_take_step(piece, scratch);
     else
         net_multipliers(pack, pack->multipliers, piece->equalities, scratch->net);
-    if (plan->problem->separable && (plan->moved || !plan->again))
+    if (plan->problem->terms && (plan->moved || !plan->again))
         piece_read(piece, plan->exchange->values + scratch->group->first_block, 1, &piece->value);
     tally(scratch, piece, SUM_VALUE, piece->value);
     assign_all(ALL_LANES, n, piece->objective_gradient, scratch->gradient);

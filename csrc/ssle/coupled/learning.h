@@ -27,16 +27,16 @@ static inline void drop_fixed(const ssle_pack *pack, lane *v) {
 }
 
 /* Updates h from the move and the change in the scratch, which is a difference of gradients with
-   errors of `noise`. Lanes that are `fresh` start anew from the pair, at `share` of its curvature
-   unless that looks isotropic. */
+   errors of `noise`. Lanes that are `fresh` start anew: from zero, unless the pair looks
+   isotropic. */
 static inline void learn_by_sr1(const ssle_pack *pack, piece_scratch *scratch, lane *h,
-                                lane_mask fresh, lane noise, double share) {
+                                lane_mask fresh, lane noise) {
     ptrdiff_t n = pack->shape->n;
     lane *s = scratch->move, *y = scratch->change;
     if (fresh) {
         lane ss = dot(n, s, s), sy = dot(n, s, y);
         lane_mask isotropic = below(ISOTROPIC_COSINE * ss * dot(n, y, y), sy * sy);
-        set_diagonal(n, h, fresh, pick(isotropic, sy, share * lane_abs(sy)) / ss);
+        set_diagonal(n, h, fresh, only(isotropic, sy / ss));
     }
     multiply_symmetric(pack->shape->blas, n, h, s, scratch->image);
     add_scaled(n, -ONE, y, scratch->image);
@@ -64,7 +64,7 @@ static inline void learn_rows(coupled_piece *piece, piece_scratch *scratch) {
             ~piece->curved[j] & below(VISIBLE_CHANGE * noise, largest_entry(n, scratch->change));
         piece->curved[j] |= fresh;
         if (piece->curved[j])
-            learn_by_sr1(pack, scratch, h, fresh, noise, 0.0);
+            learn_by_sr1(pack, scratch, h, fresh, noise);
         h += n * n;
     }
 }
@@ -94,6 +94,21 @@ static inline void add_triangle(ptrdiff_t n, lane weight, const lane *source, la
         add_scaled(i + 1, weight, source + i * n, target + i * n);
 }
 
+/* Reads the lower triangles into H. One that is not finite says nothing, and counts as zero. */
+static inline void read_hessians(coupled_piece *piece, const double *given) {
+    ptrdiff_t n = piece->pack.shape->n;
+    lane *h = piece->pack.hessian;
+    for (int index = 0; index < LANES; index++) {
+        const double *matrix = given + block_in(piece, index) * n * n;
+        for (ptrdiff_t i = 0; i < n; i++)
+            read_lane(index, i + 1, matrix + i * n, h + i * n);
+    }
+    lane_mask finite = ALL_LANES;
+    for (ptrdiff_t i = 0; i < n; i++)
+        finite &= all_finite(i + 1, h + i * n);
+    set_diagonal(n, h, ALL_LANES & ~finite, ZERO);
+}
+
 /* H = C, for the multipliers in `scratch->net`. */
 static inline void take_row_curvature(coupled_piece *piece, const piece_scratch *scratch) {
     const coupled_group *group = scratch->group;
@@ -101,7 +116,7 @@ static inline void take_row_curvature(coupled_piece *piece, const piece_scratch 
     ptrdiff_t n = group->shape.n;
     const lane *h = piece->row_hessians;
     if (given)
-        piece_read(piece, given + group->first_hessian, n * n, piece->pack.hessian);
+        read_hessians(piece, given + group->first_hessian);
     else
         set_diagonal(n, piece->pack.hessian, ALL_LANES, ZERO);
     for (ptrdiff_t j = 0; j < group->shape.m; j++) {
@@ -166,12 +181,12 @@ static inline void piece_learn(coupled_piece *piece, piece_scratch *scratch) {
              pull = largest_product(n, pack->gradient, pack->size);
         set_diagonal(n, piece->learned, ALL_LANES, only(positive(size), pull / (size * size)));
         piece->fresh = ALL_LANES;
-        piece->radius = splat(TUNE(radius, 1));
+        piece->radius = ONE;
     } else {
         lane_mask moved = positive(dot(n, scratch->move, scratch->move));
         lane noise =
             plan->problem->accuracy.gradient_precision * largest_entry(n, scratch->gradient);
-        learn_by_sr1(pack, scratch, piece->learned, piece->fresh & moved, noise, TUNE(share, 0));
+        learn_by_sr1(pack, scratch, piece->learned, piece->fresh & moved, noise);
         piece->fresh &= ~moved;
     }
     add_triangle(n, ONE, piece->learned, pack->hessian);

@@ -4,11 +4,13 @@
 #include "ssle/coupled/barrier.h"
 
 /* The common step goes this share of the way to a link's limit. */
-#define STEP_TO_LINK TUNE(lftb, 0.9)
+static const double STEP_TO_LINK = 0.9;
 /* The blocks' own step lengths may cost a link this share of its promised slack or progress, */
-#define LINK_ERROR TUNE(lfrac, 0.5)
+static const double LINK_ERROR = 0.5;
 /* or an equality as much as is worth this share of the promised fall. */
-#define LINK_ERROR_COST TUNE(le, 0.02)
+static const double LINK_ERROR_COST = 0.02;
+/* Slack that a link has to spare may cost this share of the promised fall. */
+static const double SPARE_SLACK_COST = 0.2;
 /* The objective is not called at a trial that leaves a link less than this share of its slack. */
 static const double LEAST_LINK_SLACK = 1e-2;
 /* A row with no limits has no weight; this stands for its infinite compliance. */
@@ -120,16 +122,14 @@ void links_aim(coupled_links *links, double tau) {
 double links_direct(coupled_links *links, const double *z) {
     const ssle_pack *pack = &links->pack;
     ssle_step *step = &links->direction;
-    for (ptrdiff_t i = 0; i < links->shape.m; i++) {
+    for (ptrdiff_t i = 0; i < links->shape.m; i++)
         step->change[i] = links->goal[i] + links->compliance[i] * z[i];
-        links->ahead[i] = links->weights[i] + z[i];
-    }
     for (ptrdiff_t j = 0; j < links->shape.sides; j++)
         step->sides[j] = resting_multiplier(links, j) + pack->multipliers[j] *
                                                             pack->inverse_slack[j] *
                                                             approach(pack, j, step->change);
     for (ptrdiff_t e = 0; e < links->shape.equalities; e++)
-        step->equalities[e] = links->ahead[links->shape.equality[e]];
+        step->equalities[e] = links->equalities[e] + z[links->shape.equality[e]];
     return fmin(1.0,
                 STEP_TO_LINK / inverse_step_to_boundary(pack, links->shape.sides, step->change));
 }
@@ -144,7 +144,9 @@ bool links_follow(const coupled_solver *solver, const double *values) {
     for (ptrdiff_t j = 0; j < links->shape.sides; j++) {
         double promised = fmax(pack->slack[j] - t * approach(pack, j, step->change),
                                (1.0 - STEP_TO_LINK) * pack->slack[j]);
-        follow &= slack_at(pack, j, values) > (1.0 - LINK_ERROR) * promised;
+        double found = slack_at(pack, j, values), excess = fmax(found - promised, 0.0);
+        follow &= found > (1.0 - LINK_ERROR) * promised;
+        follow &= pack->multipliers[j] * excess * excess <= SPARE_SLACK_COST * promise * found;
     }
     for (ptrdiff_t e = 0; e < links->shape.equalities; e++) {
         double before = equality_residual(pack, e, pack->point);

@@ -4,18 +4,21 @@
 /* A pair needs this cosine between s and y to keep the term safely positive definite. */
 static const double LEAST_PAIR_COSINE = 1e-10;
 /* The objective's own part of B₀ is at least this share of the curvature seen with D. */
-#define LEAST_OWN_SHARE TUNE(ownshare, 1e-2)
+static const double LEAST_OWN_SHARE = 1e-2;
 /* B₀ shrinks by this factor after a step that met no positive curvature. */
-#define FLAT_SHRINK TUNE(flat, 0.2)
+static const double FLAT_SHRINK = 0.2;
 /* But it stays large enough to keep a step within about this many of the variables' sizes. */
 static const double LONGEST_FLAT_STEP = 1e2;
 
+static void drop_oldest(sweep_plan *plan) {
+    plan->pairs -= plan->pairs > 0;
+    for (int k = 0; k < plan->pairs; k++)
+        plan->slot[k] = plan->slot[k + 1];
+}
+
 void pairs_make_room(sweep_plan *plan) {
-    if (plan->pairs == MOST_PAIRS) {
-        plan->pairs--;
-        for (int k = 0; k < plan->pairs; k++)
-            plan->slot[k] = plan->slot[k + 1];
-    }
+    if (plan->pairs == MOST_PAIRS)
+        drop_oldest(plan);
     plan->incoming = plan->pairs ? (plan->slot[plan->pairs - 1] + 1) % MOST_PAIRS : 0;
 }
 
@@ -24,9 +27,7 @@ static void pairs_skip(coupled_solver *solver) {
     sweep_plan *plan = &solver->plan;
     double least = solver->report.optimality / (LONGEST_FLAT_STEP * solver->totals.most[MOST_SIZE]);
     plan->own = fmax(FLAT_SHRINK * plan->own, fmin(least / plan->gamma, plan->own));
-    plan->pairs -= plan->pairs > 0;
-    for (int k = 0; k < plan->pairs; k++)
-        plan->slot[k] = plan->slot[k + 1];
+    drop_oldest(plan);
 }
 
 void pairs_take(coupled_solver *solver) {
@@ -44,9 +45,9 @@ void pairs_take(coupled_solver *solver) {
 
     /* The usual scale yᵀy/sᵀy, in B₀'s own metric and without the part of y that active
        constraints absorb, exceeds the mean curvature along s by `spread`. */
-    double spread =
-        sum[SUM_FREE] * fmax(plan->own * ss + shifted, 0.1 * plan->own * ss) / (sy * sy);
+    double modelled = fmax(plan->own * ss + shifted, LEAST_BASE * plan->own * ss);
+    double spread = sum[SUM_FREE] * modelled / (sy * sy);
     plan->own = fmax(sum[SUM_SG], LEAST_OWN_SHARE * sy) / ss;
-    plan->gamma =
-        (spread > 1.0 ? spread : 1.0) * sy / fmax(plan->own * ss + shifted, 0.1 * plan->own * ss);
+    modelled = fmax(plan->own * ss + shifted, LEAST_BASE * plan->own * ss);
+    plan->gamma = lane_max(spread, 1.0) * sy / modelled;
 }

@@ -12,7 +12,7 @@ typedef struct {
     lane length;    /* θ, the block's own step length, */
     lane cap;       /* and what its radius or its term of the objective allows */
     lane slope;     /* of the merit function along the direction */
-    lane value;     /* the block's term, if separable */
+    lane value;     /* the block's term, if it is given */
     lane radius;    /* the longest step, relative to the variables' sizes */
     lane shift;     /* D, the constraints' curvature that the limited-memory term holds */
     lane base;      /* B₀ */
@@ -108,24 +108,14 @@ static inline ptrdiff_t block_in(const coupled_piece *piece, int index) {
 /* Interleaves the piece's rows of a group's array, which has `width` entries per block. */
 static inline void piece_read(const coupled_piece *piece, const double *array, ptrdiff_t width,
                               lane *target) {
-    const double *row[LANES];
     for (int index = 0; index < LANES; index++)
-        row[index] = array + block_in(piece, index) * width;
-    for (ptrdiff_t i = 0; i < width; i++) {
-        lane entry = ZERO;
-        for (int index = 0; index < LANES; index++)
-            LANE(entry, index) = row[index][i];
-        target[i] = entry;
-    }
+        read_lane(index, width, array + block_in(piece, index) * width, target);
 }
 
 static inline void piece_write(const coupled_piece *piece, lane_mask mask, const lane *source,
                                ptrdiff_t width, double *array) {
-    FOR_LANES (index, mask & piece->live) {
-        double *row = array + (piece->first + index) * width;
-        for (ptrdiff_t i = 0; i < width; i++)
-            row[i] = LANE(source[i], index);
-    }
+    FOR_LANES (index, mask & piece->live)
+        write_lane(index, width, source, array + (piece->first + index) * width);
 }
 
 static inline double sum_lanes(lane values) {

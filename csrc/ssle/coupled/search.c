@@ -10,9 +10,9 @@ static const double NEGLIGIBLE_MOVE = 1e-17;
 /* A search that has been refused this often is not looking along a way down. */
 enum { MOST_REFUSALS = 40 };
 /* The border is solved anew at most this often for one t. */
-#define MOST_REWEIGHINGS TUNE(lc, 8)
+enum { MOST_REWEIGHINGS = 8 };
 /* The blocks' own terms may ask for this many more evaluations, and more if the sum also rose. */
-#define FREE_RETREATS TUNE(rounds, 1)
+enum { FREE_RETREATS = 1 };
 enum { MOST_RETREATS = 6 };
 
 static coupled_request place(coupled_solver *solver, sweep_kind kind);
@@ -39,9 +39,8 @@ static coupled_request place(coupled_solver *solver, sweep_kind kind) {
     solver->plan.again = true;
     solver->plan.round = 0;
     search->mean_length = sum[SUM_WEIGHT] > 0 ? sum[SUM_REACH] / sum[SUM_WEIGHT] : solver->plan.t;
+    solver->plan.promise = (sum[SUM_WEIGHT] + solver->past.noise) / (double)solver->blocks;
     search->longest_move = solver->totals.most[MOST_MOVE];
-    TRACE("   place t=%.2e mean=%.2e slope=%.2e move=%.2e\n", solver->plan.t, search->mean_length,
-          sum[SUM_SLOPE], search->longest_move);
     if (solver->totals.most[MOST_FAULT] ||
         (search->refusals && search->longest_move < NEGLIGIBLE_MOVE))
         return solver_recover(solver);
@@ -61,8 +60,6 @@ static coupled_request place(coupled_solver *solver, sweep_kind kind) {
 coupled_request search_begin(coupled_solver *solver) {
     solver->search = (coupled_search){0};
     solver->plan.again = false;
-    solver->plan.border = solver->border.solution;
-    solver->plan.link_weights = solver->links.ahead;
     return border_plan(solver) ? place(solver, SWEEP_DIRECT) : solver_recover(solver);
 }
 
@@ -82,7 +79,6 @@ coupled_request search_refuse(coupled_solver *solver, double fraction) {
 
 coupled_request search_on_rows(coupled_solver *solver) {
     double pending = run_sweep(solver, SWEEP_CHECK)[SUM_PENDING];
-    TRACE("     check %g\n", pending);
     solver->plan.round++;
     if (solver->totals.most[MOST_FAULT])
         return solver_recover(solver);
@@ -120,12 +116,10 @@ coupled_request search_on_objective(coupled_solver *solver) {
     const double *sum = run_sweep(solver, SWEEP_JUDGE);
     double rise = sum[SUM_RISE] + links_rise(&solver->links, solver->exchange->link_values);
     double promise = fmax(-sum[SUM_SLOPE], 0.0);
-    if (!solver->problem->separable)
+    if (!solver->problem->terms)
         rise += solver->exchange->values[0] - solver->report.value;
     bool fell = isfinite(rise) && rise <= solver->past.noise + solver->past.found_noise -
                                               SUFFICIENT_DECREASE * promise;
-    TRACE("   judge rise=%.2e promise=%.2e noise=%.2e refusing=%g poor=%g\n", rise, promise,
-          solver->past.noise, sum[SUM_PENDING], sum[SUM_CAPPED]);
     if (fell ? sum[SUM_PENDING] > 0 && search->retreats < FREE_RETREATS
              : sum[SUM_CAPPED] > 0 && search->retreats < MOST_RETREATS) {
         search->retreats++;

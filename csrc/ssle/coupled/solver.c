@@ -2,7 +2,7 @@
 #include "ssle/coupled/solver.h"
 
 /* The first τ as a share of the mean gradient per typical size, from a cold and a warm start. */
-#define FIRST_TAU TUNE(tau0, 0.1)
+static const double FIRST_TAU = 0.1;
 static const double FIRST_WARM_TAU = 1e-6;
 
 static coupled_request finish(coupled_solver *solver, partita_status status) {
@@ -15,14 +15,13 @@ static void arrive(coupled_solver *solver, bool moved) {
     sweep_plan *plan = &solver->plan;
     plan->moved = moved;
     plan->forget = !moved;
-    plan->link_weights = solver->links.weights;
     if (moved) {
         links_take_step(solver);
         pairs_make_room(plan);
         solver->report.iterations++;
     }
     const double *sum = run_sweep(solver, SWEEP_ARRIVE);
-    if (solver->problem->separable)
+    if (solver->problem->terms)
         solver->report.value = sum[SUM_VALUE];
     else if (moved)
         solver->report.value = solver->exchange->values[0];
@@ -31,10 +30,6 @@ static void arrive(coupled_solver *solver, bool moved) {
     stopping_measure(solver);
     if (moved && !solver->problem->separable && !solver->problem->published)
         pairs_take(solver);
-    TRACE("it %td f=%.12g res=%.2e gap=%.2e vio=%.2e tau=%.2e pairs=%d gamma=%.2e own=%.2e\n",
-          solver->report.iterations, solver->report.value, solver->report.optimality,
-          solver->report.gap, solver->report.violation, plan->tau, plan->pairs, plan->gamma,
-          plan->own);
 }
 
 static coupled_request first_iterate(coupled_solver *solver) {
@@ -49,9 +44,11 @@ static coupled_request start(coupled_solver *solver) {
     assign_all(ALL_LANES, solver->problem->links, solver->links.floors, solver->totals.table);
     plan->pull = sum[SUM_TERMS] > 0 ? sum[SUM_TERMS] / (double)solver->blocks : 1.0;
     plan->tau = (solver->problem->warm ? FIRST_WARM_TAU : FIRST_TAU) * plan->pull;
-    plan->own =
-        TUNE(own0, 1) * plan->pull * (double)solver->variables / fmax(sum[SUM_SQUARES], DBL_MIN);
+    plan->own = plan->pull * (double)solver->variables / fmax(sum[SUM_SQUARES], DBL_MIN);
     plan->gamma = 1.0;
+    solver->largest_tau = plan->pull;
+    plan->link_weights = solver->links.weights;
+    plan->border = solver->border.solution;
     solver->sides = run_sweep(solver, SWEEP_START)[SUM_SIDES];
     links_start(solver);
     solver->started = true;
@@ -66,7 +63,6 @@ static coupled_request begin_search(coupled_solver *solver) {
 
 /* The model may be at fault, so it is forgotten; a second failure without progress ends the run. */
 coupled_request solver_recover(coupled_solver *solver) {
-    TRACE("  recover\n");
     if (solver->past.has_forgotten || solver->spoiled) {
         partita_status status = stopping_verdict(solver, true);
         bool blocked = status == STATUS_STALLED && solver->spoiled;
@@ -107,8 +103,7 @@ static coupled_request answer(coupled_solver *solver, bool finite) {
     case REQUEST_DERIVATIVES:
         return on_derivatives(solver, finite);
     case REQUEST_HESSIANS:
-        first_iterate(solver);
-        return finite ? REQUEST_ITERATE : finish(solver, STATUS_NOT_FINITE);
+        return first_iterate(solver);
     case REQUEST_ITERATE:
         return on_iterate(solver);
     default:

@@ -7,7 +7,6 @@
 
 #include "ssle/coupled/sweep.h"
 #include "ssle/pack.h"
-#include "ssle/tune.h"
 
 /* A run of packs that one thread sweeps. Portions depend on the problem alone and their totals are
    added in order, so the number of threads changes no bit. A portion ends where the next begins. */
@@ -21,8 +20,7 @@ typedef struct {
     ssle_pack pack;
     ssle_step direction, next; /* a direction's `change` is what it promises at t = 1 */
     double *equalities;        /* (equalities) multipliers */
-    double *weights;           /* (links) the net multipliers at the point, */
-    double *ahead;             /* and those of the direction */
+    double *weights;           /* (links) the net multipliers */
     double *floors;            /* (links) the values' rounding errors */
     double *linear;            /* (links) the values at the trial by linearisation, */
     double *bend;              /* and how far the true ones were from that */
@@ -51,6 +49,7 @@ typedef struct {
     double steepest, strongest; /* the largest gradient so far, and the same times size */
     double curvature;           /* the largest seen of the objective */
     double squares, size;       /* SUM_SQUARES and MOST_SIZE at the point */
+    double imbalance;           /* SUM_IMBALANCE at the point */
     double relative_residual, gap_scale;
     double first_value, first_size, first_terms;
     double fall, least_residual;  /* since progress was last made */
@@ -67,6 +66,7 @@ struct coupled_solver {
     coupled_portion *portions; /* (portion_count + 1) */
     ptrdiff_t portion_count, blocks, variables;
     int threads;
+    double serial_until; /* by OpenMP's clock */
 
     sweep_plan plan;
     sweep_totals totals;
@@ -79,11 +79,12 @@ struct coupled_solver {
     coupled_request request;
     double sides;        /* of all blocks */
     double link_barrier; /* how many of those a link's side counts for */
+    double largest_tau;
     bool started, has_rows;
     bool spoiled; /* the exchange holds the derivatives of a refused trial */
 };
 
-/* workspace.c: runs one sweep, and returns the totals' sums. */
+/* portions.c: runs one sweep, and returns the totals' sums. */
 const double *run_sweep(coupled_solver *solver, sweep_kind kind);
 
 /* pairs.c: the limited-memory term's bookkeeping, before and after an arrival. */

@@ -41,6 +41,7 @@ void stopping_measure(coupled_solver *solver) {
     report->gap = sum[SUM_GAP];
     report->equalities_hold = most[MOST_RELATIVE_VIOLATION] <= 1.0;
     past->relative_residual = most[MOST_FAULT] ? INFINITY : most[MOST_RELATIVE_RESIDUAL];
+    past->imbalance = sum[SUM_IMBALANCE];
     past->size = most[MOST_SIZE];
     past->noise =
         8.0 * solver->problem->accuracy.value_precision * (fabs(report->value) + sum[SUM_TERMS]) +

@@ -10,6 +10,8 @@
 /* The pairs of the limited-memory term. More cost in proportion to their square, and save little.
  */
 enum { MOST_PAIRS = 6 };
+/* Negative curvature of the constraints leaves at least this share of B₀. */
+static const double LEAST_BASE = 0.1;
 
 typedef enum {
     SWEEP_LOAD,    /* take the start from the exchange */
@@ -51,22 +53,23 @@ typedef struct {
     double promise; /* the mean fall per block that the model promises for t = 1 */
 
     const double *border;       /* (columns) z, so that K d = b − U z */
-    const double *link_weights; /* (links) the multipliers in force */
+    const double *link_weights; /* (links) the multipliers at the point */
 } sweep_plan;
 
 typedef enum {
     SUM_SIDES,
     SUM_GAP,
     SUM_VALUE,
-    SUM_TERMS,   /* Σ |gradient · size| */
-    SUM_NOISE,   /* what rounding in the rows is worth in units of f */
-    SUM_SQUARES, /* Σ x² */
-    SUM_SS,      /* of the new pair: sᵀs, */
-    SUM_SG,      /* sᵀy without the shift D, */
-    SUM_GG,      /* yᵀy without it, */
-    SUM_SY,      /* sᵀy, */
-    SUM_FREE,    /* yᵀB₀⁻¹y along the directions that the constraints leave free */
-    SUM_ENERGY,  /* dᵀK d of the predictor */
+    SUM_TERMS,     /* Σ |gradient · size| */
+    SUM_IMBALANCE, /* Σ |gradient of the Lagrangian · size| */
+    SUM_NOISE,     /* what rounding in the rows is worth in units of f */
+    SUM_SQUARES,   /* Σ x² */
+    SUM_SS,        /* of the new pair: sᵀs, */
+    SUM_SG,        /* sᵀy without the shift D, */
+    SUM_GG,        /* yᵀy without it, */
+    SUM_SY,        /* sᵀy, */
+    SUM_FREE,      /* yᵀB₀⁻¹y along the directions that the constraints leave free */
+    SUM_ENERGY,    /* dᵀK d of the predictor */
     SUM_SLOPE,
     SUM_REACH,  /* Σ |slope| · length, for the mean step length */
     SUM_WEIGHT, /* Σ |slope| */
@@ -100,6 +103,8 @@ typedef struct {
 static inline ptrdiff_t border_columns(const sweep_plan *plan) {
     return 2 * plan->pairs + plan->problem->links;
 }
+
+static inline ptrdiff_t table_entries(ptrdiff_t columns) { return (columns + 2) * columns; }
 
 typedef struct coupled_kernels coupled_kernels;
 

@@ -1,5 +1,10 @@
 /* The sweeps over one group's pieces, compiled for each instruction set. */
+#include <string.h>
+
 #include "ssle/coupled/iterates.h"
+
+/* Longer stretches of memory than this many bytes are left to the hardware to fetch ahead. */
+enum { MOST_PREFETCHED = 32768 };
 
 static void carve(coupled_group *group, const sweep_plan *plan, int threads, arena *memory) {
     coupled_piece *pieces = arena_take(memory, group->packs, sizeof *pieces), spare_piece;
@@ -70,6 +75,45 @@ static void collect(piece_scratch *scratch, sweep_totals *totals) {
     fill_all(ALL_LANES, MOST_COUNT, scratch->most, ZERO);
 }
 
+/* The first piece from k on that has work. A check looks at the flags in the exchange, so that it
+   leaves the memory of the settled pieces alone. */
+static ptrdiff_t next_due(const coupled_group *group, const sweep_plan *plan, ptrdiff_t k,
+                          ptrdiff_t last) {
+    if (plan->kind != SWEEP_CHECK || k >= last)
+        return k;
+    const uint8_t *flags = plan->exchange->pending + group->first_block;
+    ptrdiff_t end = last * LANES < group->blocks ? last * LANES : group->blocks;
+    const uint8_t *found = memchr(flags + k * LANES, 1, (size_t)(end - k * LANES));
+    return found ? (found - flags) / LANES : last;
+}
+
+static void prefetch(const void *from, const void *to) {
+#ifdef __GNUC__
+    const char *start = from;
+    ptrdiff_t bytes = (const char *)to - start;
+    for (ptrdiff_t at = 0; at < bytes && at < MOST_PREFETCHED; at += ARENA_ALIGNMENT)
+        __builtin_prefetch(start + at, 0, 2);
+#else
+    (void)from, (void)to;
+#endif
+}
+
+/* A step jumps between a piece's short arrays in a way that the hardware cannot foresee. */
+static void prefetch_piece(const coupled_piece *piece, sweep_kind kind) {
+    const ssle_pack *pack = &piece->pack;
+    if (kind == SWEEP_JUDGE || kind == SWEEP_PLACE) {
+        prefetch(pack->bound, pack->jacobian);
+        prefetch(pack->slack, pack->factor);
+        prefetch(piece->equalities, piece->pairs);
+    } else if (kind == SWEEP_CHECK) {
+        prefetch(pack->bound, pack->hessian);
+        prefetch(pack->slack, piece->pairs);
+    } else {
+        prefetch(pack->bound, piece->pairs);
+        prefetch(piece->pairs, kind == SWEEP_ARRIVE ? (void *)piece->next : piece->learned);
+    }
+}
+
 static void sweep(const coupled_group *group, const sweep_plan *plan, ptrdiff_t first,
                   ptrdiff_t last, int thread, sweep_totals *totals) {
     coupled_piece *pieces = group->pieces;
@@ -77,8 +121,14 @@ static void sweep(const coupled_group *group, const sweep_plan *plan, ptrdiff_t 
     scratch->group = group;
     scratch->plan = plan;
     scratch->table = totals->table;
-    for (ptrdiff_t k = first; k < last; k++)
+    for (ptrdiff_t k = next_due(group, plan, first, last), next; k < last; k = next) {
+        next = next_due(group, plan, k + 1, last);
+        if (next + 1 < last)
+            prefetch(&pieces[next + 1], &pieces[next + 2]);
+        if (next < last)
+            prefetch_piece(&pieces[next], plan->kind);
         STEPS[plan->kind](&pieces[k], scratch);
+    }
     if (plan->kind == SWEEP_FACTOR || plan->kind == SWEEP_GATHER)
         gather_finish(scratch);
     collect(scratch, totals);

@@ -7,16 +7,16 @@
 #include "ssle/coupled/directions.h"
 
 /* A step goes this share of the way to the linearised boundary. */
-#define STEP_TO_BOUNDARY TUNE(ftb, 0.99)
+static const double STEP_TO_BOUNDARY = 0.99;
 /* A block that is blocked again after the border was solved anew stops further off, so that the
    next solution is unlikely to block it once more. */
-#define SECOND_STEP_TO_BOUNDARY TUNE(ftb2, 0.8)
+static const double SECOND_STEP_TO_BOUNDARY = 0.8;
 /* Every so many checks, a block that is still outside shortens its step instead of correcting. */
 enum { CHECKS_PER_LENGTH = 4 };
 /* A block that is inside is corrected at most this often, */
 enum { MOST_POLISHING_CHECKS = 2 };
 /* and only while its error costs more than this share of the fall that it was promised. */
-#define TOLERATED_COST TUNE(cost, 0.02)
+static const double TOLERATED_COST = 0.02;
 /* Corrections from outside overshoot by these shares of the error. The first must be small: along
    a curved boundary, the fall of f can be a thousandth of what the curvature is worth. */
 static const double OVERSHOOT[CHECKS_PER_LENGTH] = {1e-4, 1e-2, 0.2, 0.0};
@@ -26,10 +26,13 @@ static const double LARGEST_AMPLIFICATION = 1e3;
 static const double EQUALITY_DRIFT = 0.1;
 /* A block that is still outside after this many checks stays where it is. */
 enum { MOST_CHECKS = 20 * CHECKS_PER_LENGTH };
-/* A block's own term refuses a step that raises it by this many times the promised fall. */
-#define REFUSED_RISE TUNE(worse, 3)
-/* The radius doubles after a step that achieved this share of the promised fall. */
-static const double GOOD_FALL = 0.25;
+/* A block's radius grows after a step that lost less than this share of the promised fall to the
+   curvature of its term, and shrinks after one that lost all of it. */
+static const double GOOD_LOSS = 0.75, RADIUS_GROWTH = 2.0, RADIUS_SHRINK = 0.25;
+/* Its term refuses a step that lost this many times the promised fall. */
+static const double REFUSED_LOSS = 4.0;
+/* A term is trusted to this many rounding errors. */
+static const double TERM_ERRORS = 1e2;
 
 static inline void piece_move_trial(coupled_piece *piece, piece_scratch *scratch, lane_mask mask) {
     place_on_arc(&piece->pack, mask, piece->length, piece->direction.change, piece->arc,
@@ -146,8 +149,6 @@ static inline void piece_check(coupled_piece *piece, piece_scratch *scratch) {
     const ssle_pack *pack = &piece->pack;
     const lane *d = piece->direction.change;
     lane_mask mask = piece->pending;
-    if (!mask)
-        return;
     piece_take_rows(piece, scratch);
     trial_quality quality = compare_with_linear(pack, piece->trial, piece->length, d,
                                                 scratch->r_sides, scratch->r_equalities);
@@ -176,33 +177,34 @@ static inline void piece_check(coupled_piece *piece, piece_scratch *scratch) {
     piece_move_trial(piece, scratch, corrected | refused);
 }
 
-/* Lets each block's own term of the objective judge its step and set its radius. */
-static inline void judge_term(coupled_piece *piece, piece_scratch *scratch, lane barrier) {
-    const sweep_plan *plan = scratch->plan;
+/* Sets a block's radius by `bend`, which is how far its term rose above its tangent along the move
+   in the scratch. Returns that in units of the fall that the step promised. */
+static inline lane judge_bend(coupled_piece *piece, const piece_scratch *scratch, lane bend) {
     const ssle_pack *pack = &piece->pack;
-    ptrdiff_t n = pack->shape->n;
-    lane value;
-    piece_read(piece, plan->exchange->values + scratch->group->first_block, 1, &value);
-    tally(scratch, piece, SUM_RISE, value - piece->value);
-    for (ptrdiff_t i = 0; i < n; i++)
-        scratch->move[i] = piece->trial[i] - pack->point[i];
-    lane rise = value - piece->value + barrier;
-    if (plan->problem->links) {
-        link_force(piece, scratch, plan->link_weights, scratch->force);
-        rise += dot(n, scratch->force, scratch->move);
-    }
+    lane terms = lane_abs(piece->value) + absolute_dot(pack->shape->n, pack->gradient, pack->point);
+    lane noise =
+        piece->tau + TERM_ERRORS * scratch->plan->problem->accuracy.value_precision * terms;
     lane promise = piece->length * lane_abs(piece->slope),
          extent = relative_length(pack, scratch->move);
-    lane terms = lane_abs(value) + absolute_dot(n, pack->gradient, pack->point);
-    lane noise =
-        TUNE(tnoise, 1) * piece->tau + 1e2 * plan->problem->accuracy.value_precision * terms;
-    lane_mask finite = is_finite(value), poor = ~(finite & at_most(rise, noise));
-    lane_mask good = below(rise, noise - GOOD_FALL * promise);
-    assign(good & finite, &piece->radius, lane_max(TUNE(grow, 2) * extent, piece->radius));
-    assign(poor & positive(extent), &piece->radius, TUNE(shrink, 0.25) * extent);
-    tally(scratch, piece, SUM_CAPPED, only(poor, ONE));
-    tally(scratch, piece, SUM_PENDING,
-          only(~(finite & at_most(rise, noise + REFUSED_RISE * promise)), ONE));
+    lane lost = pick(is_finite(bend), (bend - noise) / promise, splat(INFINITY));
+    assign(below(lost, splat(GOOD_LOSS)), &piece->radius,
+           lane_max(RADIUS_GROWTH * extent, piece->radius));
+    assign(below(ONE, lost) & positive(extent), &piece->radius, RADIUS_SHRINK * extent);
+    return only(positive(extent), lost);
+}
+
+/* Lets each block's own term of the objective judge its step. */
+static inline void judge_term(coupled_piece *piece, piece_scratch *scratch) {
+    ptrdiff_t n = piece->pack.shape->n;
+    lane value;
+    piece_read(piece, scratch->plan->exchange->values + scratch->group->first_block, 1, &value);
+    for (ptrdiff_t i = 0; i < n; i++)
+        scratch->move[i] = piece->trial[i] - piece->pack.point[i];
+    lane rise = value - piece->value;
+    lane lost = judge_bend(piece, scratch, rise - dot(n, piece->objective_gradient, scratch->move));
+    tally(scratch, piece, SUM_RISE, rise);
+    tally(scratch, piece, SUM_CAPPED, only(below(ONE, lost), ONE));
+    tally(scratch, piece, SUM_PENDING, only(below(splat(REFUSED_LOSS), lost), ONE));
 }
 
 static inline void piece_next_multipliers(const coupled_piece *piece, const sweep_plan *plan,
@@ -219,8 +221,8 @@ static inline void piece_judge(coupled_piece *piece, piece_scratch *scratch) {
                              piece->direction.equalities);
     tally(scratch, piece, SUM_RISE, rise);
     tally(scratch, piece, SUM_SLOPE, piece->length * piece->slope);
-    if (plan->problem->separable)
-        judge_term(piece, scratch, rise);
+    if (plan->problem->terms)
+        judge_term(piece, scratch);
     if (!plan->exchange->hessians)
         return;
     piece_next_multipliers(piece, plan, &scratch->first);

@@ -1,12 +1,8 @@
-/* The solver's memory, the division of the packs among threads, and the sweep over them. */
-#include <string.h>
-
+/* The solver's memory, and the division of the packs into portions. */
 #include "ssle/coupled/solver.h"
 
-#ifdef _OPENMP
-#include <omp.h>
-#else
-static int omp_get_thread_num(void) { return 0; }
+#ifdef __linux__
+#include <sys/mman.h>
 #endif
 
 /* Blocks of this many variables are factored faster one by one through LAPACK than in lanes. */
@@ -16,7 +12,7 @@ static const double LEAST_PORTION_WORK = 1500;
 /* Enough portions to balance many threads, unless their tables would exceed this many doubles. */
 static const double MOST_PORTIONS = 64, MOST_TABLE_ENTRIES = 2e6;
 
-static ptrdiff_t table_entries(ptrdiff_t columns) { return (columns + 2) * columns; }
+enum { HUGE_PAGE = 1 << 21 };
 
 static double pack_work(const coupled_group *group) {
     return (double)(group->shape.n + 2) * (double)(group->shape.n + group->shape.m + 8);
@@ -68,8 +64,8 @@ static void carve_shapes(coupled_solver *solver, arena *memory) {
 }
 
 static void carve_links(coupled_links *links, arena *memory) {
-    double **arrays[] = {&links->equalities, &links->weights, &links->ahead,      &links->floors,
-                         &links->linear,     &links->bend,    &links->compliance, &links->goal};
+    double **arrays[] = {&links->equalities, &links->weights,    &links->floors, &links->linear,
+                         &links->bend,       &links->compliance, &links->goal};
     pack_carve(&links->pack, &links->shape, memory);
     links->direction = step_carve(&links->shape, memory);
     links->next = step_carve(&links->shape, memory);
@@ -130,11 +126,24 @@ static void apportion(coupled_solver *solver, double work) {
     solver->portions[next].pack = solver->groups[solver->problem->groups - 1].packs;
 }
 
+/* Every sweep runs through the whole workspace, which small pages make slow to address. */
+static void advise_huge_pages(char *start, size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    size_t skipped = -(uintptr_t)start % HUGE_PAGE;
+    if (bytes >= skipped + HUGE_PAGE)
+        madvise(start + skipped, bytes - skipped, MADV_HUGEPAGE);
+#else
+    (void)start, (void)bytes;
+#endif
+}
+
 static bool allocate(coupled_solver *solver, arena *memory,
                      void (*carve)(coupled_solver *, arena *)) {
     carve(solver, memory);
+    size_t bytes = memory->used;
     if (!arena_allocate(memory))
         return false;
+    advise_huge_pages(memory->base, bytes);
     carve(solver, memory);
     return true;
 }
@@ -166,44 +175,4 @@ void coupled_destroy(coupled_solver *solver) {
     free(solver->memory.block);
     free(solver->shape_memory.block);
     free(solver);
-}
-
-static void totals_clear(sweep_totals *totals, ptrdiff_t entries) {
-    *totals = (sweep_totals){.table = totals->table};
-    memset(totals->table, 0, (size_t)entries * sizeof(double));
-}
-
-static void totals_add(sweep_totals *totals, const sweep_totals *part, ptrdiff_t entries) {
-    add_scaled(SUM_COUNT, 1.0, part->sum, totals->sum);
-    add_scaled(MOST_PAIRS, 1.0, part->products, totals->products);
-    add_scaled(entries, 1.0, part->table, totals->table);
-    for (int which = 0; which < MOST_COUNT; which++)
-        totals->most[which] = lane_max(part->most[which], totals->most[which]);
-}
-
-static void sweep_portion(const coupled_solver *solver, coupled_portion *portion,
-                          ptrdiff_t entries) {
-    const coupled_portion *end = portion + 1;
-    totals_clear(&portion->totals, entries);
-    for (ptrdiff_t g = portion->group; g <= end->group; g++) {
-        const coupled_group *group = &solver->groups[g];
-        group->kernels->sweep(group, &solver->plan, g == portion->group ? portion->pack : 0,
-                              g == end->group ? end->pack : group->packs, omp_get_thread_num(),
-                              &portion->totals);
-    }
-}
-
-const double *run_sweep(coupled_solver *solver, sweep_kind kind) {
-    bool gathers = kind == SWEEP_FACTOR || kind == SWEEP_GATHER;
-    ptrdiff_t entries =
-        gathers ? table_entries(border_columns(&solver->plan)) : solver->problem->links;
-    int count = (int)solver->portion_count, k;
-    solver->plan.kind = kind;
-#pragma omp parallel for num_threads(solver->threads) schedule(static)
-    for (k = 0; k < count; k++)
-        sweep_portion(solver, &solver->portions[k], entries);
-    totals_clear(&solver->totals, entries);
-    for (k = 0; k < count; k++)
-        totals_add(&solver->totals, &solver->portions[k].totals, entries);
-    return solver->totals.sum;
 }

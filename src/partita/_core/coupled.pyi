@@ -25,10 +25,9 @@ class Solver:
         self,
         model: Any,
         exchange: Any,
+        settings: Any,
         accuracy: Any,
-        published: bool,
         warm: bool,
-        threads: int,
         isa: int,
     ) -> None: ...
     def set_link_jacobian(self, matrix: Any) -> None: ...

@@ -39,7 +39,7 @@ cdef extern from "ssle/coupled/coupled.h" nogil:
         const double *link_lower
         const double *link_upper
         coupled_accuracy accuracy
-        bint separable, published, warm
+        bint separable, terms, published, warm
         int threads
         partita_isa isa
         const partita_blas *blas
@@ -90,7 +90,7 @@ cdef class Solver:
     cdef list borrowed
     cdef tuple link_arrays
 
-    def __cinit__(self, model, exchange, accuracy, bint published, bint warm, int threads, int isa):
+    def __cinit__(self, model, exchange, settings, accuracy, bint warm, int isa):
         cdef coupled_problem *problem = &self.problem
         self.borrowed = []
         groups = model.groups
@@ -107,15 +107,16 @@ cdef class Solver:
         problem.link_lower = self.doubles(model.links.lower, q)
         problem.link_upper = self.doubles(model.links.upper, q)
         problem.accuracy = accuracy._asdict()
-        problem.separable = len(exchange.values) > 1
-        problem.published, problem.warm = published, warm
-        problem.threads, problem.isa, problem.blas = threads, <partita_isa> isa, blas_table()
+        problem.terms = len(exchange.values) > 1
+        problem.separable = problem.terms or settings.separable
+        problem.published, problem.threads = settings.published, settings.threads
+        problem.warm, problem.isa, problem.blas = warm, <partita_isa> isa, blas_table()
 
         cdef coupled_exchange *arrays = &self.exchange
         arrays.x, arrays.rows = self.doubles(exchange.x, n), self.doubles(exchange.rows, m)
         arrays.pending = <uint8_t *> self.borrow(exchange.pending, p)
         arrays.link_values = self.doubles(exchange.link_values, q)
-        arrays.values = self.doubles(exchange.values, p if problem.separable else 1)
+        arrays.values = self.doubles(exchange.values, p if problem.terms else 1)
         arrays.gradient = self.doubles(exchange.gradient, n)
         arrays.jacobian = self.doubles(exchange.jacobian, sum(g.blocks * g.m * g.n for g in groups))
         arrays.hessians = self.doubles(exchange.hessians, sum(g.blocks * g.n * g.n for g in groups))

@@ -31,6 +31,8 @@ class Settings:
     tol: float | None
     threads: int
     published: bool = False
+    # A scalar objective is known to be a sum of one term per block.
+    separable: bool = False
 
 
 class Exchange:
@@ -136,10 +138,9 @@ class Run:
         self.solver = core.Solver(
             self._functions,
             exchange,
+            settings,
             accuracy,
-            settings.published,
             self._warm,
-            settings.threads,
             instruction_set(),
         )
         return self.solver
@@ -153,22 +154,15 @@ class Run:
             exchange.link_values[:] = self._functions.links.values(exchange.x)
         elif request == core.OBJECTIVE:
             exchange.values[:] = self._values()
-        elif request == core.HESSIANS:
-            return self._hessians()
         else:
-            return self._hessians() and self._derivatives()
+            if exchange.hessians is not None:
+                self._functions.hessians(exchange.x, exchange.multipliers, exchange.hessians)
+            return request == core.HESSIANS or self._derivatives()
         return True
 
     def _values(self) -> Floats:
         values = self._objective.values(self.exchange.x)
         return values.sum(keepdims=True) if self._settings.published else values
-
-    def _hessians(self) -> bool:
-        exchange = self.exchange
-        if exchange.hessians is None:
-            return True
-        self._functions.hessians(exchange.x, exchange.multipliers, exchange.hessians)
-        return _is_finite(exchange.hessians)
 
     def _derivatives(self) -> bool:
         exchange, links = self.exchange, self._functions.links

@@ -65,6 +65,12 @@ class Links:
     jacobian: Callable[[Floats], Columns]
     describe: Callable[[Mask], str]
 
+    def hold_at(self, x: Floats) -> bool:
+        """Whether the inequalities hold strictly."""
+        if not np.count_nonzero(self.lower < self.upper):
+            return True
+        return not not_inside(self.values(x), self.lower, self.upper).any()
+
 
 class Multipliers(NamedTuple):
     bounds: Floats

@@ -62,13 +62,7 @@ class UserObjective:
             for group in model.groups:
                 refusing = outside[group.rows].reshape(group.blocks, group.m).any(axis=1)
                 group.of_variables(shift)[refusing] = 0.0
-        return shift if all(self._within_links(x + k * shift) for k in (1, 2)) else None
-
-    def _within_links(self, x: Floats) -> bool:
-        links = self._model.links
-        if not (links.lower < links.upper).any():
-            return True
-        return not not_inside(links.values(x), links.lower, links.upper).any()
+        return shift if all(model.links.hold_at(x + k * shift) for k in (1, 2)) else None
 
     def _differences_at(self, x: Floats) -> Floats:
         model = self._model
@@ -94,7 +88,7 @@ class UserObjective:
         def probe(points: Floats, members: Indices) -> Floats:
             found = np.full(len(members), np.nan)
             for chosen, trial in substitutions(group, x, points, members, together=separable):
-                if self._within_links(trial):
+                if model.links.hold_at(trial):
                     values = model.values(trial)
                     found[chosen] = values[group.members][members[chosen]] if separable else values
             return found

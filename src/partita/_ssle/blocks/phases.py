@@ -1,6 +1,7 @@
 """A whole solve: repair the start, descend, restore the equalities if they jam, and report."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from partita._monitor import Monitor
 from partita._result import Result, Status, make_result
 from partita._ssle.blocks.engine import Exchange, Run, Settings
 from partita._ssle.blocks.feasibility import Repair
-from partita._ssle.blocks.model import Model, excess
+from partita._ssle.blocks.model import Model, Multipliers, excess
 from partita._ssle.blocks.objective import UserObjective
+from partita._ssle.blocks.separability import SeparabilityProbe
 from partita._ssle.options import SsleOptions
 from partita._threads import single_threaded_blas
 
@@ -25,6 +27,7 @@ class Solve:
         self._model, self._options, self._monitor = model, options, monitor
         self._settings = Settings(options.tol, threads, options.variant == "published")
         self._repair = Repair(model, self._settings, monitor)
+        self._probe = SeparabilityProbe(model)
         self._limits = (
             np.concatenate([model.row_lower, model.links.lower]),
             np.concatenate([model.row_upper, model.links.upper]),
@@ -39,21 +42,29 @@ class Solve:
     def result(self) -> Result:
         earlier = self._options.warm_start
         warm = None if earlier is None else self._model.warm(earlier)
-        repair, run = self._repair, None
+        repair = self._repair
         with single_threaded_blas():
             status = repair.blocks() or repair.link_inequalities()
-            for restorations_left in reversed(range(_MOST_RESTORATIONS + 1)):
-                if status is not None:
-                    break
-                self._earlier = self.nit
-                run = Run(self._model, UserObjective(self._model), repair.x, self._settings, warm)
-                status = run.solve(self._watch, self._monitor.out_of_time)
-                repair.x, warm = run.exchange.x, None
+            restorations = 0
+            while status is None:
+                run, status = self._descend(warm)
                 jammed = status is Status.STALLED and not run.report["equalities_hold"]
-                if jammed and restorations_left:
-                    status, run = self._restore(), None
-            assert status is not None
-            return self._monitor.finish(self._describe(status, run))
+                if not jammed or restorations == _MOST_RESTORATIONS:
+                    return self._monitor.finish(self._describe(status, run))
+                status, warm, restorations = self._restore(), None, restorations + 1
+            return self._monitor.finish(self._describe(status, None))
+
+    def _descend(self, warm: Multipliers | None) -> tuple[Run, Status]:
+        """Runs from the repair's point, and again whenever the objective needs another model."""
+        objective = UserObjective(self._model)
+        while True:
+            settings = replace(self._settings, separable=self._probe.separable)
+            self._earlier = self.nit
+            run = Run(self._model, objective, self._repair.x, settings, warm)
+            status = run.solve(self._watch, self._monitor.out_of_time)
+            self._repair.x, warm = run.exchange.x, run.exchange.all_multipliers
+            if self._probe.separable == settings.separable:
+                return run, status
 
     def _restore(self) -> Status | None:
         repair = self._repair
@@ -73,6 +84,9 @@ class Solve:
             )
         if status is None and self.nit >= self._options.iteration_limit:
             return Status.ITERATION_LIMIT
+        running = status is None and report["status"] < 0 and not self._settings.published
+        if running and self._probe.changes_verdict(run.exchange, self.nit):
+            return Status.STOPPED
         return status
 
     def _describe(self, status: Status, run: Run | None) -> Result:

@@ -146,7 +146,13 @@ class RowwiseModel(Model):
 
     def hessians(self, x: Floats, weights: Floats, out: Floats) -> None:
         X = x.reshape(self._shape)
-        out[:] = self._rows.hessian(X, self._all, self.groups[0].of_rows(weights)).ravel()
+        table, by_block = out.reshape(*self._shape, -1), self.groups[0].of_rows(weights)
+        given = [(part.hess, rows) for part, rows in self._rows.parts if part.hess is not None]
+        if len(given) == 1:  # This saves two passes over the largest array.
+            hess, rows = given[0]
+            table[:] = hess.checked(hess(self._all, X, by_block[:, rows]), table.shape)
+        else:
+            table[:] = self._rows.hessian(X, self._all, by_block)
 
     def describe_rows(self, unmet: Mask) -> str:
         table = unmet.reshape(self._shape[0], -1)
@@ -194,5 +200,5 @@ def _links_of(linking: Constraints, start: Floats) -> Links:
     if links.linear and linking.m:
         # This skips the memory of earlier points, which costs more than the product.
         matrix = linking.sparse_jacobian(start)
-        links.values = lambda x: matrix @ x
+        links.values = lambda x: np.asarray(matrix @ x)
     return links

@@ -1,0 +1,57 @@
+"""Finding out that a scalar objective is a sum of one term per block.
+
+Such a sum is solved in far fewer iterations with a curvature matrix per block. The test mixes the
+blocks of two iterates, which keeps each block feasible: the gradient of a sum is the same mix.
+"""
+
+import numpy as np
+
+from partita._ssle.blocks.engine import Exchange
+from partita._ssle.blocks.model import Model
+from partita._typing import Floats
+
+# The first test follows this many iterations, within which an easy problem has converged.
+_FIRST_TEST = 4
+# A pass is confirmed after this many times as many, since a coupling may set in only later.
+_TEST_SPACING = 3
+# A mixed gradient may differ by this share of its own change, or by this many rounding errors.
+_NEGLIGIBLE_COUPLING, _ROUNDING_ERRORS = 1e-6, 1e3
+
+
+class SeparabilityProbe:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.separable = False
+        self._due = (
+            _FIRST_TEST if model.has_gradient and model.groups[-1].members.stop > 1 else None
+        )
+        self._earlier: tuple[Floats, Floats] | None = None
+
+    def changes_verdict(self, exchange: Exchange, nit: int) -> bool:
+        """Sees each iterate, and tests when that is due. After one failure it tests no more."""
+        if self._due is None or nit < self._due - 1 or len(exchange.values) > 1:
+            return False
+        earlier, self._earlier = self._earlier, (exchange.x.copy(), exchange.gradient.copy())
+        verdict = None if earlier is None else self._test(*earlier, exchange, nit)
+        if verdict is None:
+            return False
+        changed, self.separable = verdict != self.separable, verdict
+        self._due, self._earlier = _TEST_SPACING * nit if verdict else None, None
+        return changed
+
+    def _test(self, x: Floats, gradient: Floats, exchange: Exchange, seed: int) -> bool | None:
+        """None if the mix breaks a linking inequality, or if the objective is not finite there."""
+        model, random = self._model, np.random.default_rng(seed)
+        newer = np.concatenate(
+            [
+                np.repeat(random.permutation(g.blocks) % 2 == k % 2, g.n)
+                for k, g in enumerate(model.groups)
+            ]
+        )
+        mixed = np.where(newer, exchange.x, x)
+        if not (model.links.hold_at(mixed) and np.isfinite(model.values(mixed)).all()):
+            return None
+        error = np.abs(model.gradient(mixed) - np.where(newer, exchange.gradient, gradient))
+        allowed = _NEGLIGIBLE_COUPLING * np.abs(exchange.gradient - gradient)
+        allowed += _ROUNDING_ERRORS * model.precision * np.abs(gradient).max()
+        return bool((error <= allowed).all())

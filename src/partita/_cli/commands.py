@@ -76,7 +76,7 @@ def solve(arguments: Namespace) -> Exit:
         if arguments.output:
             outputs.save(arguments.output, result, summary)
         if arguments.plot:
-            outputs.draw(arguments.plot, result, progress.records, arguments.file)
+            outputs.draw(arguments.plot, result, progress.gaps, arguments.file)
     finally:  # A full disk must not lose the answer, nor a closed pipe the files.
         print(_as_json(summary) if arguments.json else _as_text(summary))
     return Exit.SOLVED if result.success else Exit.NOT_SOLVED
@@ -106,17 +106,17 @@ def _read(name: str) -> SemidefiniteProgram:
 
 
 class _Progress:
-    """Keeps each iteration's errors, and shows the last on one line of the terminal."""
+    """Keeps each iteration's gap, and shows the last on one line of the terminal."""
 
     def __init__(self, *, visible: bool) -> None:
         self.visible = visible
-        self.records: list[tuple[int, float, float]] = []
+        self.gaps: list[float] = []
         self._start, self._width = time.monotonic(), 0
         self.show("starting")
 
     def __call__(self, intermediate_result: Result) -> None:
         now = intermediate_result
-        self.records.append((now.nit, now.lower_bound, now.upper_bound))
+        self.gaps.append(now.gap)
         self.show(
             f"iteration {now.nit}  [{now.lower_bound:.8g}, {now.upper_bound:.8g}]  "
             f"gap {now.gap:.1e}  {self.seconds():.1f} s"

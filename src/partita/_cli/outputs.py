@@ -53,9 +53,7 @@ def save(path: Path, result: Result, summary: Mapping[str, Any]) -> None:
         np.savez(file, **arrays)
 
 
-def draw(
-    path: Path, result: Result, records: Sequence[tuple[int, float, float]], title: str
-) -> None:
+def draw(path: Path, result: Result, gaps: Sequence[float], title: str) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
@@ -63,12 +61,9 @@ def draw(
     name = Path(title).name
     figure.suptitle(f"{name}: {result.status.name}, objective {result.fun:.8g}", parse_math=False)
     left, right = figure.subplots(1, 2)
-    nit, lower, upper = np.reshape(records, (-1, 3)).T
-    left.set(yscale="log", xlabel="iteration", title="Distance of each bound from the objective")
-    for label, distance in (("upper", upper - result.fun), ("lower", result.fun - lower)):
-        shown = np.isfinite(distance) & (distance > 0)
-        left.plot(nit[shown], distance[shown], "o-", label=label)
-    left.legend()
+    left.set(yscale="log", xlabel="iteration", title="Relative gap")
+    shown = {nit: gap for nit, gap in enumerate(gaps, 1) if 0 < gap < np.inf}
+    left.plot(list(shown), list(shown.values()), "o-")
     left.xaxis.set_major_locator(MaxNLocator(integer=True))
     values = eigenvalues(result.x)[::-1]
     values = values[values > _SMALLEST_DRAWN * max(values[0], 0)]

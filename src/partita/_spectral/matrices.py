@@ -104,10 +104,7 @@ def read_matrices(given: Any, *, as_equations: bool) -> Matrices:
             "F must be a sequence of symmetric matrices or have shape (m, n·n), "
             f"got shape {array.shape}"
         )
-    index, position, value = _entries("F", array)
-    row, column = np.divmod(position, order)
-    matrices = Matrices(array.shape[0], order, index, row, column, value)
-    return _symmetrised(matrices, "F[{}]", allow_triangular=as_equations)
+    return _symmetrised(_unflattened(array, order), "F[{}]", allow_triangular=as_equations)
 
 
 def _is_matrix(given: Any) -> bool:
@@ -118,9 +115,10 @@ def _entries(name: str, array: Any) -> tuple[Indices, Indices, Floats]:
     if isinstance(array, np.ndarray):
         row, column = np.nonzero(array)
         return row, column, array[row, column]
-    listed = sparse.coo_array(array, copy=True)
-    listed.sum_duplicates()
-    listed.eliminate_zeros()
+    compressed = sparse.csr_array(array, copy=True)
+    compressed.sum_duplicates()
+    compressed.eliminate_zeros()
+    listed = compressed.tocoo()
     return listed.row.astype(np.intp), listed.col.astype(np.intp), real_array(listed.data, name)
 
 
@@ -149,30 +147,23 @@ def _symmetrised(given: Matrices, label: str, *, allow_triangular: bool = False)
             f"{label.format(given.index[k])} must be finite, but its entry "
             f"({given.row[k]}, {given.column[k]}) is {given.value[k]}"
         )
-    index, row, column, value, mirror = _with_mirrors(given)
-    wrong = abs(value - mirror) > _SYMMETRY_TOLERANCE * given.largest_entries()[index]
-    if allow_triangular:
+    flat, mirror = given.flattened(), replace(given, row=given.column, column=given.row).flattened()
+    skew = _unflattened(flat - mirror, given.order)
+    wrong = abs(skew.value) > _SYMMETRY_TOLERANCE * given.largest_entries()[skew.index]
+    if allow_triangular and wrong.any():
         for side in (given.row < given.column, given.row > given.column):
-            wrong &= np.isin(index, given.index[side])
+            wrong &= np.isin(skew.index, given.index[side])
     for k in np.flatnonzero(wrong)[:1]:
+        i, row, column = skew.index[k], skew.row[k], skew.column[k]
+        value, other = (float(side[i, row * given.order + column]) for side in (flat, mirror))
         raise ValueError(
-            f"{label.format(index[k])} is not symmetric: its entry ({row[k]}, {column[k]}) is "
-            f"{value[k]} but ({column[k]}, {row[k]}) is {mirror[k]}"
+            f"{label.format(i)} is not symmetric: its entry ({row}, {column}) is {value} "
+            f"but ({column}, {row}) is {other}"
         )
-    return replace(given, index=index, row=row, column=column, value=value / 2 + mirror / 2)
+    return _unflattened(flat / 2 + mirror / 2, given.order) if len(skew.value) else given
 
 
-def _with_mirrors(given: Matrices) -> tuple[Indices, Indices, Indices, Floats, Floats]:
-    """Every place where a matrix or its transpose has an entry, and the values of both there."""
-    index = np.tile(given.index, 2)
-    row, column = np.append(given.row, given.column), np.append(given.column, given.row)
-    position = row.astype(np.int64) * given.order + column
-    order = np.lexsort((position, index))
-    is_new = np.ones(len(order), dtype=bool)
-    is_new[1:] = (np.diff(index[order]) != 0) | (np.diff(position[order]) != 0)
-    place = np.empty_like(order)
-    place[order] = np.cumsum(is_new) - 1
-    first = order[is_new]
-    value, mirror = np.zeros((2, len(first)))
-    value[place[: len(given.value)]] = mirror[place[len(given.value) :]] = given.value
-    return index[first], row[first], column[first], value, mirror
+def _unflattened(array: Any, order: int) -> Matrices:
+    index, position, value = _entries("F", array)
+    row, column = np.divmod(position, order)
+    return Matrices(array.shape[0], order, index, row, column, value)

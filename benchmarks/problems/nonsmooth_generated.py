@@ -1,9 +1,10 @@
 """Generated nonsmooth problems, whose optima are planted or come from a linear program."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import NonlinearConstraint, linprog
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
 
 from benchmarks.problems.nonsmooth import Nonsmooth, maximum_of, quadratics, sum_of_magnitudes
 from partita._typing import Floats
@@ -118,3 +119,58 @@ def cones(n: int, seed: int = 0) -> Nonsmooth:
     return Nonsmooth(
         f"cones {n}", lambda x: (x @ (diagonal * x) / 2, diagonal * x), x0, 0, None, keywords
     )
+
+
+def curved_kink(n: int = 6, seed: int = 0) -> tuple[Nonsmooth, Callable[..., Floats], Floats]:
+    """Three pieces that are not quadratic and tie along a curved surface, through their minimum
+    at the origin. Also returns `hess(x, weights)` and the weights at the solution."""
+    rng = np.random.default_rng(seed)
+    weights, slopes = np.array([0.5, 0.3, 0.2]), rng.standard_normal((3, n))
+    slopes -= weights @ slopes
+    rates = rng.standard_normal((3, 2 * n, n)) / np.sqrt(n)
+
+    def pieces(x: Floats) -> tuple[Floats, Floats]:
+        growth = np.expm1(rates @ x)
+        values = slopes @ x + (growth - rates @ x).sum(axis=1)
+        return values, slopes + np.einsum("kj,kjn->kn", growth, rates)
+
+    def hess(x: Floats, mix: Floats) -> Floats:
+        return np.einsum("k,kj,kjm,kjn->mn", mix, np.exp(rates @ x), rates, rates)
+
+    return maximum_of("curved kink", pieces, rng.standard_normal(n), 0), hess, weights
+
+
+def constrained_l1(rows: int, n: int, seed: int) -> Nonsmooth:
+    """Least absolute deviations within bounds, linear inequalities and one equality."""
+    rng = np.random.default_rng(seed)
+    matrix, normals = rng.standard_normal((rows, n)), rng.standard_normal((n, n))
+    target = matrix @ rng.standard_normal(n) + rng.standard_normal(rows)
+    inside = rng.uniform(-0.3, 0.3, n)
+    upper = normals @ inside + np.append(0, rng.uniform(0, 1, n - 1))
+    limits = LinearConstraint(normals, np.append(upper[0], np.full(n - 1, -np.inf)), upper)
+    slack = np.hstack([np.eye(rows), -np.eye(rows)])
+    optimum = linprog(
+        np.append(np.zeros(n), np.ones(2 * rows)),
+        A_ub=np.pad(normals[1:], ((0, 0), (0, 2 * rows))),
+        b_ub=upper[1:],
+        A_eq=np.block([[matrix, slack], [normals[:1], np.zeros((1, 2 * rows))]]),
+        b_eq=np.append(target, upper[0]),
+        bounds=[(-0.5, 0.5)] * n + [(0, None)] * (2 * rows),
+    ).fun
+    keywords = {"bounds": Bounds(-0.5, 0.5), "constraints": limits}
+    oracle = sum_of_magnitudes(matrix, target)
+    return Nonsmooth(f"constrained L1 {rows}x{n}", oracle, np.zeros(n), optimum, None, keywords)
+
+
+def planted_constrained(n: int, seed: int) -> Nonsmooth:
+    """A maximum of quadratics, least at the origin, where two of three ellipsoids are active."""
+    rng = np.random.default_rng(seed)
+    roots = rng.standard_normal((7, n, n)) / np.sqrt(n)
+    curvatures, slopes = roots @ roots.transpose(0, 2, 1) + np.eye(n), rng.standard_normal((7, n))
+    multipliers = np.array([*rng.dirichlet([4, 4, 4]), 0, *rng.uniform(0.5, 2, 2), 0])
+    slopes[:3] -= multipliers @ slopes
+    pieces = quadratics(curvatures[:4], slopes[:4], [0, 0, 0, -1])
+    rows = quadratics(curvatures[4:], slopes[4:], [0, 0, -1])
+    limits = NonlinearConstraint(lambda x: rows(x)[0], -np.inf, 0, lambda x: rows(x)[1])
+    problem = maximum_of(f"ellipsoids {n} #{seed}", pieces, 3 * rng.standard_normal(n), 0)
+    return replace(problem, keywords={"constraints": limits})

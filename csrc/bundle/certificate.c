@@ -7,6 +7,8 @@
 static const double RADIUS_FACTOR = 30;
 /* However loose the tolerance, a nearby cut lies within this share of the variables' scale. */
 static const double LARGEST_RADIUS = 0.01;
+/* A value near zero counts as 1, or for a tiny objective as down to this share of its variation. */
+static const double LEAST_SCALE = 1e-3;
 /* No test asks for less than this many times the estimated rounding of what it looks at. */
 static const double ROUNDINGS = 4;
 /* Cuts that contradict each other by less than this share of the tolerance prove no concavity. */
@@ -15,7 +17,11 @@ static const double IGNORED_SHARE = 0.1;
 /* The size of the objective, but no more than it has been seen to vary, so that neither a tiny
    objective nor one with a large constant passes for solved. */
 double objective_scale(const vu_solver *solver) {
-    const double scale = fmin(fmax(fabs(solver->centre.value), 1), solver->variation);
+    const double variation = solver->variation;
+    const double least = fmin(variation * fmax(variation, LEAST_SCALE), 1);
+    const double scale = fmin(fmax(fabs(solver->centre.value), least), variation);
+    if (solver->feasible)
+        return scale;
     return fmax(scale, solver->penalty * solver->centre.violation);
 }
 
@@ -51,7 +57,7 @@ double cut_noise(const vu_solver *solver, const bundle_cut *cut, double square) 
            solver->settings.gradient_precision * cut->norm * sqrt(2 * square);
 }
 
-bool centre_is_feasible(const vu_solver *solver) {
+bool rows_are_met(const vu_solver *solver) {
     for (int row = 0; row < solver->settings.rows; row++) {
         const double allowed = solver->settings.feasibility * fmin(solver->row_scales[row], 1);
         if (solver->centre.rows[row] > fmax(allowed, ROUNDINGS * solver->bundle.cuts[row].rounding))
@@ -60,32 +66,40 @@ bool centre_is_feasible(const vu_solver *solver) {
     return true;
 }
 
-static double certified_error(const vu_solver *solver, const bundle_cut *cut) {
+/* At a feasible centre the constraints are judged by complementarity, and otherwise as pieces of
+   the merit function. `level` is then its violation. */
+static double certified_error(const vu_solver *solver, const bundle_cut *cut, double level) {
     if (cut->group == QP_OBJECTIVE)
         return fabs(centre_error(solver, cut));
     if (cut->group == QP_BOUND)
         return bound_slack(solver, cut);
-    return fabs(solver->centre.violation - cut->value - cut->centre.rise);
+    return fabs(level - cut->value - cut->centre.rise);
 }
 
-/* A cut's distance from the centre, times its share of its group's weight. */
+/* A cut's distance from the centre, times its weight, for a row relative to the objective's. */
 static double remoteness(const vu_solver *solver, int slot) {
     const bundle_cut *cut = &solver->bundle.cuts[slot];
     const simplex_qp *qp = &solver->bundle.qp;
-    if (cut->group == QP_BOUND || qp->weights[slot] == 0)
+    if (cut->group == QP_BOUND || qp->weights[slot] == 0 || cut->centre.square == 0)
         return 0;
-    return qp->weights[slot] / qp->totals[cut->group] * sqrt(2 * cut->centre.square);
+    double share = qp->weights[slot];
+    if (cut->group == QP_PENALTY)
+        share *= cut->norm / fmax(solver->bundle.cuts[solver->bundle.centre].norm,
+                                  objective_scale(solver) / variable_scale(solver));
+    return share * sqrt(2 * cut->centre.square);
 }
 
 vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient) {
     const vu_bundle *bundle = &solver->bundle;
     const double *weights = bundle->qp.weights;
+    const double level = solver->feasible ? 0 : solver->centre.violation;
     vu_certificate certificate = {0};
     space_clear(&solver->space, mean_gradient);
     space_combine(&solver->space, bundle->qp.count, bundle->gradients, 1, weights, mean_gradient);
     for (int slot = 0; slot < bundle->qp.count; slot++) {
         if (weights[slot] > 0) {
-            certificate.error += weights[slot] * certified_error(solver, &bundle->cuts[slot]);
+            certificate.error +=
+                weights[slot] * certified_error(solver, &bundle->cuts[slot], level);
             certificate.radius += remoteness(solver, slot);
         }
     }
@@ -93,15 +107,24 @@ vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient) 
     return certificate;
 }
 
+/* Huge multipliers must not excuse a feasible centre by their rounding. */
 vu_certificate certificate_limits(const vu_solver *solver) {
     const vu_bundle *bundle = &solver->bundle;
-    double size = 0;
-    for (int slot = 0; slot < bundle->qp.count; slot++)
-        size += bundle->qp.weights[slot] * bundle->cuts[slot].norm;
-    const double slope = solver->settings.slope_tolerance * objective_scale(solver);
-    const double noise = ROUNDINGS * solver->settings.value_precision * size;
-    return (vu_certificate){error_tolerance(solver), fmax(slope / variable_scale(solver), noise),
-                            near_distance(solver)};
+    const double scale = objective_scale(solver);
+    double size = 0, rounding = bundle->cuts[bundle->centre].rounding;
+    for (int slot = 0; slot < bundle->qp.count; slot++) {
+        const bundle_cut *cut = &bundle->cuts[slot];
+        if (cut->group == QP_OBJECTIVE || !solver->feasible)
+            size += bundle->qp.weights[slot] * cut->norm;
+        if (cut->group == QP_PENALTY)
+            rounding += bundle->qp.weights[slot] * cut->rounding;
+    }
+    const double slope = solver->settings.slope_tolerance * scale / variable_scale(solver);
+    return (vu_certificate){
+        .error = fmax(solver->settings.tolerance * scale, ROUNDINGS * rounding),
+        .slope = fmax(slope, ROUNDINGS * solver->settings.value_precision * size),
+        .radius = near_distance(solver),
+    };
 }
 
 int certificate_remotest_cut(const vu_solver *solver) {

@@ -5,8 +5,9 @@
    joins its piece, and the two give a secant of that piece. */
 #include "bundle/state.h"
 
-/* The mismatch below which two cuts are of one piece. Chance matches must be rare. */
-static const double SAME_PIECE = 0.003;
+/* The mismatch below which two cuts are of one piece. Chance matches must be rare, so it
+   shrinks in proportion where there are more than a few cuts to match. */
+static const double SAME_PIECE = 0.003, FEW_CUTS = 20;
 /* A looser limit suffices if it holds for all the recent cuts, SMOOTH_RUN times in a row. */
 static const double NO_KINK = 0.15;
 /* In that test, errors below this share of the model's quadratic term do not count. */
@@ -21,23 +22,39 @@ static const double LARGEST_SURPRISE = 100;
 static const double CLEAR_OF_NOISE = 100;
 /* The secant of one piece among several gets this share of its weight, to average their noise. */
 static const double PIECE_DAMPING = 0.7;
+/* A trial that rose by this many times the predicted fall says little about the centre. */
+static const double WILD_RISE = 1e3;
 /* A U-step pays if the fall lies between these multiples of the prediction. */
 static const double LEAST_RATIO = 0.1, LARGEST_RATIO = 4;
+/* U-steps among several pieces must also bring the predicted fall down to this share in time. */
+static const double SHRUNK = 0.5;
 enum {
+    CRAWL_PATIENCE = 2, /* that time, in runs of misses */
     SMOOTH_RUN = 3,
-    SMOOTH_CREDIT = 5, /* the run stops counting here, and a kink takes two off it */
+    SMOOTH_CREDIT = 8, /* the run stops counting here, and a kink takes two off it */
     SPARE_MISSES = 3,  /* beyond two for each cut with weight */
-    FIRST_REST = 4
+    FIRST_REST = 4,
+    MOST_PIECES = 40 /* cuts with weight; among more, most matches are by chance */
 };
 
-void curvature_reset(vu_solver *solver) {
+static void forget_pieces(vu_solver *solver) {
     vu_bundle *bundle = &solver->bundle;
     metric_reset(&solver->metric);
-    solver->curvature = (vu_curvature){.caution = 1, .next = FIRST_REST};
-    for (int k = 0; k < RECENT_CUTS; k++)
-        solver->curvature.recent[k] = bundle->centre;
+    solver->curvature.row_part = 0;
+    solver->curvature.mark = INFINITY;
     for (int slot = bundle->fixed; slot < bundle->qp.count; slot++)
         bundle->cuts[slot].known = false, bundle->cuts[slot].curvature = 0;
+}
+
+void curvature_reset(vu_solver *solver) {
+    solver->curvature = (vu_curvature){.caution = 1, .next = FIRST_REST};
+    for (int k = 0; k < RECENT_CUTS; k++)
+        solver->curvature.recent[k] = solver->bundle.centre;
+    forget_pieces(solver);
+}
+
+bool curvature_is_matching(const vu_solver *solver) {
+    return solver->curvature.match_rate > SETTLED_RATE;
 }
 
 void curvature_note_slot(vu_solver *solver, int slot) {
@@ -48,6 +65,7 @@ void curvature_rest(vu_solver *solver) {
     solver->curvature.rest = solver->curvature.next;
     solver->curvature.next += solver->curvature.next / 2;
     solver->curvature.misses = 0;
+    forget_pieces(solver);
     solver->curvature.caution = 1;
 }
 
@@ -105,9 +123,10 @@ static int find_partner(vu_solver *solver) {
     const vu_bundle *bundle = &solver->bundle;
     int partner = -1;
     chord_shape best = CHORD_KINKED;
+    const double limit = SAME_PIECE * fmin(1, FEW_CUTS / (bundle->qp.count - bundle->fixed));
     for (int slot = bundle->fixed; slot < bundle->qp.count && best != CHORD_FLAT; slot++) {
         const double square = bundle->cuts[slot].trial.square;
-        if (!(trial_mismatch(solver, slot, 0) < SAME_PIECE) || square == 0)
+        if (!(trial_mismatch(solver, slot, 0) < limit) || square == 0)
             continue;
         const chord_shape shape = shape_of(solver, slot);
         if (shape > best || (shape == CHORD_CURVED && square < bundle->cuts[partner].trial.square))
@@ -133,7 +152,7 @@ static void add_row_change(const vu_solver *solver, double *change) {
 }
 
 /* With no kink in sight, U-steps are BFGS on the Lagrangian. Returns whether it has curvature. */
-static bool learn_smooth(vu_solver *solver) {
+static bool learn_smooth(vu_solver *solver, double ratio) {
     const vector_space *space = &solver->space;
     const int centre = solver->bundle.centre;
     double *step = solver->work[1], *change = solver->work[2];
@@ -150,7 +169,8 @@ static bool learn_smooth(vu_solver *solver) {
         solver->curvature.mu = measured;
     }
     space_scale(space, 1 / solver->curvature.mu, change);
-    metric_update(&solver->metric, step, change);
+    if (ratio > -WILD_RISE)
+        metric_update(&solver->metric, step, change);
     return true;
 }
 
@@ -207,7 +227,7 @@ static bool weigh_pieces(vu_solver *solver) {
             sum += bundle->qp.weights[slot] * bundle->cuts[slot].curvature;
         }
     }
-    if (known <= SETTLED_WEIGHT || curvature->match_rate <= SETTLED_RATE)
+    if (known <= SETTLED_WEIGHT || !curvature_is_matching(solver))
         return false;
     curvature->mu = sum / known + curvature->row_part;
     return curvature->mu > 0;
@@ -233,7 +253,10 @@ static void learn_piece(vu_solver *solver, int slot, bundle_cut *arrival) {
 static void judge_u_step(vu_solver *solver, double ratio) {
     vu_curvature *curvature = &solver->curvature;
     curvature->misses = ratio >= LEAST_RATIO && ratio < LARGEST_RATIO ? 0 : curvature->misses + 1;
-    if (curvature->misses > SPARE_MISSES + 2 * solver->model.active)
+    if (solver->model.linear < SHRUNK * curvature->mark || solver->kind == STEP_SMOOTH)
+        curvature->mark = solver->model.linear, curvature->crawl = 0;
+    const int patience = SPARE_MISSES + 2 * solver->model.active;
+    if (curvature->misses > patience || ++curvature->crawl > CRAWL_PATIENCE * patience)
         curvature_rest(solver);
 }
 
@@ -245,20 +268,22 @@ step_kind curvature_learn(vu_solver *solver, double ratio, bundle_cut *arrival) 
     const bool smooth = looks_smooth(solver);
     const int partner = smooth ? solver->bundle.centre : find_partner(solver);
     arrival->piece = solver->trials;
+    if (descending && solver->kind != STEP_PROXIMAL)
+        judge_u_step(solver, ratio);
     if (partner >= 0)
         join_piece(solver, partner, arrival);
     curvature->match_rate += (1 - RATE_MEMORY) * ((partner >= 0) - curvature->match_rate);
     if (!solver->settings.u_steps || !descending)
         return solver->kind;
-    if (solver->kind != STEP_PROXIMAL)
-        judge_u_step(solver, ratio);
     if (curvature->rest > 0) {
         curvature->rest--;
         return STEP_PROXIMAL;
     }
+    if (solver->model.active > MOST_PIECES)
+        return STEP_PROXIMAL;
     if (smooth)
-        return learn_smooth(solver) ? STEP_SMOOTH : STEP_PROXIMAL;
-    if (solver->settings.rows > 0 && curvature->match_rate > SETTLED_RATE)
+        return learn_smooth(solver, ratio) ? STEP_SMOOTH : STEP_PROXIMAL;
+    if (solver->settings.rows > 0 && curvature_is_matching(solver))
         learn_rows(solver, solver->kind == STEP_PIECES);
     if (!weigh_pieces(solver))
         return STEP_PROXIMAL;

@@ -39,8 +39,13 @@ static void choose_eta(vu_solver *solver) {
     for (int slot = bundle->fixed; slot < bundle->qp.count; slot++) {
         const bundle_cut *cut = &bundle->cuts[slot];
         const double error = centre_error(solver, cut), square = cut->centre.square;
-        if (is_objective(cut) && error < 0 && square > 0)
-            least = fmax(least, -(error + cut_noise(solver, cut, square)) / square);
+        if (!is_objective(cut) || error >= 0 || square == 0)
+            continue;
+        const double needed = -(error + cut_noise(solver, cut, square)) / square;
+        if (needed > largest_eta(solver) && cut->born + 1 < bundle->clock)
+            bundle_release(bundle, slot);
+        else
+            least = fmax(least, needed);
     }
     solver->eta = ETA_MARGIN * least;
     const double working = bundle->qp.factors.size;

@@ -14,8 +14,12 @@ static const double WANTED_SHRINKAGE = 0.5;
 static const double HARMLESS_SHARE = 0.1;
 /* A corrected step must keep this share of the fall of the uncorrected one. */
 static const double KEPT_SHARE = 0.3;
-/* A row whose chord has less mismatch than this has no kink that a cut could capture. */
-static const double SMOOTH_MISMATCH = 0.3;
+/* A row whose chord has less mismatch than this is curved rather than kinked. */
+static const double SMOOTH_MISMATCH = 0.05;
+/* Where cuts of rows can do harm, they are kept only beyond this mismatch. */
+static const double CLEAR_KINK = 0.3;
+/* A row is concave once a cut overestimates it by this many times the likely noise. */
+static const double CLEAR_OF_ROUNDING = 20;
 enum {
     MOST_RELIEFS = 50,    /* lowering the penalty without end could cycle */
     MOST_RAISES = 3,      /* per step from outside, where the linearisation may have no solution */
@@ -36,7 +40,7 @@ static double multiplier_sum(const vu_solver *solver) {
 bool penalty_steer(vu_solver *solver) {
     const simplex_qp *qp = &solver->bundle.qp;
     const double violation = solver->centre.violation;
-    const int most = centre_is_feasible(solver) ? 4 * MOST_RAISES : MOST_RAISES;
+    const int most = solver->feasible ? 4 * MOST_RAISES : MOST_RAISES;
     for (int raises = 0; solver->settings.rows > 0 && raises < most; raises++) {
         const bool met = qp->weights[solver->settings.rows] > 0;
         const bool enough = met ? solver->penalty >= PENALTY_MARGIN * multiplier_sum(solver)
@@ -50,7 +54,7 @@ bool penalty_steer(vu_solver *solver) {
     return true;
 }
 
-void penalty_relieve(vu_solver *solver) {
+static void relieve(vu_solver *solver) {
     if (solver->settings.rows == 0 || solver->reliefs >= MOST_RELIEFS)
         return;
     const double slope = solver->bundle.cuts[solver->bundle.centre].norm;
@@ -129,28 +133,60 @@ static void add_row_cut(vu_solver *solver, int row, const double *chord) {
     cut->centre = (cut_view){-chord[1], chord[2] / 2};
 }
 
-/* Keep the cut of a row that the trial has shown to have a kink. Returns whether the constraints
-   spoiled the step in a way that only a shorter step can mend. */
-bool penalty_learn_from_null_step(vu_solver *solver) {
-    const bool renewing = solver->purpose == PURPOSE_RENEW &&
-                          solver->bundle.cuts[solver->renewed].group == QP_PENALTY;
-    if (!renewing && (solver->trial.violation == 0 ||
-                      unforeseen_cost(solver) <= HARMLESS_SHARE * solver->model.predicted))
-        return false;
-    int row = 0;
-    while (!renewing && solver->trial.rows[row] < solver->trial.violation)
-        row++;
-    if (renewing)
-        row = solver->bundle.cuts[solver->renewed].row;
-    double chord[3];
+/* The errors of a row's cut from the centre at the trial, and of its cut from there at the centre.
+ */
+typedef struct {
+    double there, back, chord[3];
+} row_chord;
+
+static row_chord chord_of_row(const vu_solver *solver, int row) {
+    row_chord found;
     solver->space.kernels->chord(solver->space.n, solver->centre.x, solver->trial.x,
                                  bundle_gradient(&solver->bundle, row),
-                                 solver->jacobian + row * solver->space.n, chord);
+                                 solver->jacobian + row * solver->space.n, found.chord);
     const double rise = solver->trial.rows[row] - solver->centre.rows[row];
-    const double there = rise - chord[0], back = chord[1] - rise;
-    const bool smooth = mismatch(there, back, 0, 0) < SMOOTH_MISMATCH;
-    const bool valid = back >= -SMOOTH_MISMATCH * fabs(there);
-    if (valid || renewing)
-        add_row_cut(solver, row, chord);
-    return smooth || !valid;
+    found.there = rise - found.chord[0], found.back = found.chord[1] - rise;
+    return found;
+}
+
+void penalty_watch_concavity(vu_solver *solver) {
+    for (int row = 0; row < solver->settings.rows && !solver->rows_concave; row++) {
+        const bundle_cut *cut = &solver->bundle.cuts[row];
+        const row_chord found = chord_of_row(solver, row);
+        const double size = cut->norm * sqrt(found.chord[2]);
+        const double noise =
+            cut->rounding + solver->settings.value_precision * fabs(solver->trial.rows[row]) +
+            (solver->settings.value_precision + solver->settings.gradient_precision) * size;
+        solver->rows_concave = fmin(found.there, found.back) < -CLEAR_OF_ROUNDING * noise;
+    }
+}
+
+/* Unless all rows are convex, their old cuts may wall off good points, or pinch the linearised set
+   against the other side of an equality. They then serve one centre only. */
+void penalty_leave_centre(vu_solver *solver) {
+    vu_bundle *bundle = &solver->bundle;
+    for (int slot = bundle->fixed; slot < bundle->qp.count; slot++) {
+        const bundle_cut *cut = &bundle->cuts[slot];
+        if (cut->present && cut->group == QP_PENALTY && solver->rows_concave)
+            bundle_release(bundle, slot);
+    }
+    relieve(solver);
+}
+
+/* Keep the cut of the row that spoiled the step. Returns whether a shorter step is needed too. */
+bool penalty_learn_from_null_step(vu_solver *solver) {
+    const bundle_cut *renewed = &solver->bundle.cuts[solver->renewed];
+    if (solver->purpose == PURPOSE_RENEW && renewed->group == QP_PENALTY)
+        add_row_cut(solver, renewed->row, chord_of_row(solver, renewed->row).chord);
+    if (solver->purpose != PURPOSE_DESCEND || solver->trial.violation == 0 ||
+        unforeseen_cost(solver) <= HARMLESS_SHARE * solver->model.predicted)
+        return false;
+    int row = 0;
+    while (solver->trial.rows[row] < solver->trial.violation)
+        row++;
+    const row_chord found = chord_of_row(solver, row);
+    const double kink = mismatch(found.there, found.back, 0, 0);
+    if (!solver->rows_concave || (kink > CLEAR_KINK && fmin(found.there, found.back) >= 0))
+        add_row_cut(solver, row, found.chord);
+    return solver->rows_concave || kink < SMOOTH_MISMATCH;
 }

@@ -12,6 +12,8 @@ static const double LENGTHENING = 10;
 static const double SUSPECT_ERROR = 1e3;
 /* The certificate has improved if its distance from the limits has shrunk to this share. */
 static const double IMPROVED = 0.95;
+/* A slope is more than noise at this many times the error of a gradient. */
+static const double CLEAR_SLOPE = 1e3;
 enum {
     MOST_ATTEMPTS = 40,   /* models solved for one trial; lengthening covers 1e40 in as many */
     LEAST_PATIENCE = 60,  /* trials without progress before a run stalls, */
@@ -24,8 +26,7 @@ typedef enum { ACTION_DESCEND, ACTION_RENEW, ACTION_RESOLVE, ACTION_FINISH } act
 static partita_status give_up(const vu_solver *solver) {
     if (solver->last_not_finite > 0 && solver->last_not_finite + LATELY > solver->trials)
         return STATUS_NOT_FINITE;
-    return !centre_is_feasible(solver) && penalty_is_largest(solver) ? STATUS_INFEASIBLE
-                                                                     : STATUS_STALLED;
+    return !solver->feasible && penalty_is_largest(solver) ? STATUS_INFEASIBLE : STATUS_STALLED;
 }
 
 static bool is_unbounded(const vu_solver *solver) {
@@ -74,10 +75,37 @@ static action descend_or_renew(vu_solver *solver) {
     const bundle_cut *cut = &solver->bundle.cuts[slot];
     const double expected = solver->curvature.plain * cut->centre.square;
     const bool flat = cut->known && cut->curvature == 0;
-    if (flat || !is_objective(cut) || solver->curvature.match_rate < 0.5 ||
+    if (flat || !is_objective(cut) || !curvature_is_matching(solver) ||
         solver->bundle.qp.weights[slot] * expected <= SUSPECT_ERROR * solver->model.linear)
         return ACTION_DESCEND;
     return renew(solver, slot, sqrt(solver->model.linear / solver->curvature.plain));
+}
+
+static action lengthen(vu_solver *solver) {
+    if (solver->kind != STEP_PROXIMAL)
+        return fall_back(solver);
+    solver->mu /= LENGTHENING;
+    solver->eta_memory /= LENGTHENING;
+    return ACTION_RESOLVE;
+}
+
+/* A short slope may still lead a long way down, if no step has yet met any curvature. */
+static bool may_slope_on(const vu_solver *solver, vu_certificate found, vu_certificate limits) {
+    return solver->unchallenged && solver->kind == STEP_PROXIMAL &&
+           found.slope * variable_scale(solver) > limits.error &&
+           found.slope >
+               CLEAR_SLOPE * solver->bundle.cuts[solver->bundle.centre].norm *
+                   fmax(solver->settings.value_precision, solver->settings.gradient_precision);
+}
+
+/* The centre is stationary for the merit function. */
+static action conclude(vu_solver *solver) {
+    if (solver->feasible || penalty_is_largest(solver))
+        return ACTION_FINISH;
+    if (solver->model.violation < solver->centre.violation / 2)
+        return ACTION_DESCEND;
+    solver->penalty *= LENGTHENING;
+    return ACTION_RESOLVE;
 }
 
 /* The model promises little. Finish if the cuts certify that, or get the cuts that are lacking. */
@@ -87,26 +115,15 @@ static action examine(vu_solver *solver) {
     const bool stationary = found.slope <= limits.slope && found.error <= limits.error;
     note_progress(solver,
                   fmax(found.slope / limits.slope, 1) + fmax(found.radius / limits.radius, 1));
+    if (stationary && solver->feasible && may_slope_on(solver, found, limits))
+        return lengthen(solver);
     if (found.radius > limits.radius)
         return renew(solver, certificate_remotest_cut(solver), limits.radius / 2);
-    if (stationary && (centre_is_feasible(solver) || penalty_is_largest(solver)))
-        return ACTION_FINISH;
-    if (solver->model.predicted > UNREADABLE_FALL * merit_rounding(solver) &&
-        (!stationary || solver->model.violation < solver->centre.violation / 2))
-        return ACTION_DESCEND;
-    if (stationary) {
-        if (solver->model.violation < solver->centre.violation / 2)
-            return ACTION_DESCEND;
-        solver->penalty *= LENGTHENING;
-        return ACTION_RESOLVE;
-    }
-    if (solver->kind == STEP_SMOOTH && solver->moved)
-        return ACTION_DESCEND;
-    if (solver->kind != STEP_PROXIMAL)
-        return fall_back(solver);
-    solver->mu /= LENGTHENING;
-    solver->eta_memory /= LENGTHENING;
-    return ACTION_RESOLVE;
+    if (stationary)
+        return conclude(solver);
+    const bool readable = solver->model.predicted > UNREADABLE_FALL * merit_rounding(solver);
+    return readable || (solver->kind == STEP_SMOOTH && solver->moved) ? ACTION_DESCEND
+                                                                      : lengthen(solver);
 }
 
 static action decide(vu_solver *solver) {
@@ -126,7 +143,7 @@ partita_status vu_propose(vu_solver *solver, double *point) {
     for (int attempt = 0; attempt < MOST_ATTEMPTS && next == ACTION_RESOLVE; attempt++)
         next = decide(solver);
     if (next == ACTION_FINISH)
-        return centre_is_feasible(solver) ? STATUS_CONVERGED : STATUS_INFEASIBLE;
+        return solver->feasible ? STATUS_CONVERGED : STATUS_INFEASIBLE;
     if (is_unbounded(solver))
         return STATUS_UNBOUNDED;
     if (next == ACTION_RESOLVE || has_stalled(solver))

@@ -6,7 +6,7 @@
 /* Units are reviewed whenever the number of trials has doubled, between these two. Later, small
    changes of a derivative mean that its variable has converged. */
 enum { FIRST_REVIEW = 8, LAST_REVIEW = 32 };
-/* A smaller relative change of a derivative may be rounding, or the error of differences. */
+/* A smaller relative change of a derivative may be rounding. */
 static const double VISIBLE_CHANGE = 1e-6;
 /* Variables are rescaled only if one is this far from the median. The bundle copes with less, and
    the changes of a partial derivative are a rough measure. */
@@ -65,7 +65,8 @@ bool scaling_read_sample(vu_solver *solver, const vu_sample *sample) {
     double size = fabs(sample->value);
     for (extent j = 0; j < space->n; j++)
         size += fabs(solver->gradient[j] * solver->trial.x[j]);
-    solver->rounding = solver->settings.value_precision * size;
+    solver->rounding =
+        solver->settings.value_precision * size + fabs(sample->value - sample->cut_value);
     return finite && isfinite(size + sample->cut_value + space_norm(space, solver->gradient));
 }
 
@@ -146,10 +147,12 @@ static void rescale(vu_solver *solver, const double *factors) {
 }
 
 static void note_gradient(vu_solver *solver) {
+    const double noise =
+        solver->settings.gradient_precision * space_norm(&solver->space, solver->gradient);
     for (extent j = 0; j < solver->space.n; j++) {
         const double slope = solver->gradient[j] / solver->units[j];
         const double change = fabs(slope - solver->last_gradient[j]);
-        if (change > VISIBLE_CHANGE * fabs(slope)) {
+        if (change > VISIBLE_CHANGE * fabs(slope) + noise / solver->units[j]) {
             solver->changes[j]++;
             solver->log_changes[j] += log2(change);
             solver->largest_changes[j] = fmax(solver->largest_changes[j], change);

@@ -17,6 +17,8 @@ static const double LARGEST_ALLOWANCE = 1e-6;
 static const double RESTART_SHRINKAGE = 100;
 /* An excess is not believed while the working cuts are uneven by more than this share of it. */
 static const double TIE_FIRST_ABOVE = 1e-3;
+/* A tie that follows from other ties has their rounding errors added up. */
+static const double TIE_WIDTH = 100;
 enum {
     LEAST_PATIENCE = 20, /* passes before the allowance first grows, for very few cuts */
     MOST_TIES = 3        /* refinements of one working set; more cannot gain digits */
@@ -32,6 +34,7 @@ void qp_init(simplex_qp *qp, arena *memory, vector_space space, int capacity) {
         .groups = arena_ints(memory, capacity),
         .totals = {1, 1},
         .mu = 1,
+        .favoured = -1,
         .weights = arena_doubles(memory, capacity, 1),
         .step = arena_doubles(memory, space.n, 1),
         .heights = arena_doubles(memory, capacity, 1),
@@ -159,7 +162,7 @@ static void tie_working_cuts(simplex_qp *qp) {
    the working set cannot move the step, so it takes weight from the others until one leaves. */
 static bool admit(simplex_qp *qp, int cut) {
     const int group = qp->groups[cut];
-    double excess = excess_height(qp, cut), length = working_split(qp, cut);
+    double excess = fmax(excess_height(qp, cut), 0), length = working_split(qp, cut);
     qp->pivots++;
     for (;;) {
         const bool independent = working_is_independent(qp, cut, length);
@@ -187,14 +190,15 @@ static bool admit(simplex_qp *qp, int cut) {
 }
 
 typedef struct {
-    double unevenness; /* of the working cuts, or 0 if they are level within rounding */
-    double excess;     /* of the cut that stands most above its group, or 0 */
-    int highest;       /* that cut, or -1 */
+    double unevenness;  /* of the working cuts, or 0 if they are level within rounding */
+    double excess;      /* of the cut that stands most above its group, or 0 */
+    bool favoured_ties; /* the favoured cut is level with its group, but not working */
+    int highest;        /* that cut, or -1 */
 } survey;
 
 static survey survey_cuts(simplex_qp *qp, double allowance, double reach) {
     double rounding[QP_GROUPS] = {0};
-    survey found = {0, 0, -1};
+    survey found = {.highest = -1};
     space_multiply(&qp->space, qp->count, qp->vectors, qp->step, qp->heights);
     for (int group = 0; group < QP_GROUPS; group++) {
         const int cut = qp->references[group];
@@ -210,6 +214,8 @@ static survey survey_cuts(simplex_qp *qp, double allowance, double reach) {
             found.unevenness = fmax(found.unevenness, fabs(excess));
         else if (excess > noise && excess > found.excess)
             found.excess = excess, found.highest = cut;
+        if (cut == qp->favoured && !qp->working[cut])
+            found.favoured_ties = excess >= -TIE_WIDTH * noise;
     }
     return found;
 }
@@ -228,7 +234,7 @@ static void start_from_weights(simplex_qp *qp) {
 /* Pivot until the cuts are settled, for at most `passes`. Returns whether they are. */
 static bool settle(simplex_qp *qp, double allowance, int passes) {
     double inherited = 0;
-    for (int pass = 0, ties = 0; pass < passes; pass++) {
+    for (int pass = 0, ties = 0, favours = 0; pass < passes; pass++) {
         const double rounding = step_rounding(qp);
         const double reach = space_norm(&qp->space, qp->step) + rounding;
         if (!isfinite(reach))
@@ -243,6 +249,9 @@ static bool settle(simplex_qp *qp, double allowance, int passes) {
             if (!admit(qp, found.highest))
                 return false;
             ties = 0;
+        } else if (found.favoured_ties && favours++ == 0) {
+            if (!admit(qp, qp->favoured))
+                return false;
         } else if (qp->stale || inherited > RESTART_SHRINKAGE * rounding) {
             start_from_weights(qp);
             inherited = ties = 0;

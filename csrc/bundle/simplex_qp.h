@@ -29,6 +29,7 @@ typedef struct {
     int *groups;
     double totals[QP_BOUND];
     double mu;
+    int favoured; /* a cut that takes weight from others whenever it ties with them, or -1 */
 
     /* The solution, and the start of the next solve. */
     double *weights;

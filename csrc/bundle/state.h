@@ -40,6 +40,8 @@ typedef struct {
     int smooth_run;    /* trials in a row that met no kink */
     int recent[RECENT_CUTS];
     int misses;      /* U-steps in a row that did not pay */
+    int crawl;       /* U-steps since the predicted fall last shrank, */
+    double mark;     /* and what it shrank to */
     long rest, next; /* trials left without U-steps, and the length of the next such rest */
 } vu_curvature;
 
@@ -81,6 +83,7 @@ struct vu_solver {
     double *uncorrected, correction_error;
 
     double mu, eta, penalty;
+    double raised;     /* the factor in mu that is there only for a while */
     double eta_memory; /* nonconvexity seen lately between any two cuts */
     int run;           /* serious steps in a row with this mu, or minus the null steps */
     int reliefs;       /* times the penalty has been lowered */
@@ -92,6 +95,9 @@ struct vu_solver {
     long last_progress, last_not_finite;
     double progress_measure;
     bool moved;
+    bool unchallenged; /* the last step fell all the way that the model predicted */
+    bool rows_concave; /* some row has been seen to bend down */
+    bool feasible;     /* the centre meets the constraints, within the tolerance */
 
     double *work[3]; /* (n) each */
 };
@@ -118,6 +124,9 @@ static inline double return_error(const vu_solver *solver, const bundle_cut *cut
 static inline double mismatch(double there, double back, double noise, double negligible) {
     return (fabs(there - back) - noise) / fmax(fabs(there) + fabs(back), negligible + DBL_MIN);
 }
+
+/* A cut that needs more convexification than this is dropped rather than let spoil the others. */
+static inline double largest_eta(const vu_solver *solver) { return 1e4 * solver->mu; }
 
 static inline int bound_variable(const bundle_cut *cut) {
     return cut->row < 0 ? ~cut->row : cut->row;
@@ -146,13 +155,15 @@ void model_place_trial(vu_solver *solver);
 /* penalty.c */
 bool penalty_is_largest(const vu_solver *solver);
 bool penalty_steer(vu_solver *solver);
-void penalty_relieve(vu_solver *solver);
+void penalty_watch_concavity(vu_solver *solver);
+void penalty_leave_centre(vu_solver *solver);
 bool penalty_rejects_trial(const vu_solver *solver);
 bool penalty_learn_from_null_step(vu_solver *solver);
 
 /* curvature.c */
 void curvature_reset(vu_solver *solver);
 step_kind curvature_learn(vu_solver *solver, double ratio, bundle_cut *arrival);
+bool curvature_is_matching(const vu_solver *solver);
 void curvature_note_slot(vu_solver *solver, int slot);
 void curvature_rest(vu_solver *solver);
 
@@ -163,7 +174,7 @@ double near_distance(const vu_solver *solver);
 double merit_rounding(const vu_solver *solver);
 double error_tolerance(const vu_solver *solver);
 double cut_noise(const vu_solver *solver, const bundle_cut *cut, double square);
-bool centre_is_feasible(const vu_solver *solver);
+bool rows_are_met(const vu_solver *solver);
 vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient);
 vu_certificate certificate_limits(const vu_solver *solver);
 int certificate_remotest_cut(const vu_solver *solver);

@@ -15,7 +15,10 @@ static const double LARGEST_CHANGE = 10;
 static const double ETA_FADING = 0.8, ETA_FORGOTTEN = 1e-3;
 /* The first step is as long as this share of the start, or 1. */
 static const double FIRST_STEP_SHARE = 0.3;
-enum { LONG_RUN = 3 };
+/* The prox term is idle if it makes up less than this share of the predicted fall. What that has
+   added to mu goes again by the given factor with each serious step. */
+static const double IDLE_SHARE = 0.1, RELAXATION = 1.3;
+enum { LONG_RUN = 3, GATHERING_RUN = 5 };
 
 static int store_cut(vu_solver *solver, const bundle_cut *arrival) {
     vu_bundle *bundle = &solver->bundle;
@@ -57,6 +60,7 @@ static void move_centre(vu_solver *solver, int slot) {
     solver->trial = left;
     bundle_recentre(&solver->bundle, slot);
     store_rows(solver);
+    solver->feasible = rows_are_met(solver);
     solver->variation = fmax(solver->variation, fabs(solver->first_value - solver->centre.value));
     solver->extent = fmax(solver->extent, space_norm(&solver->space, solver->centre.x));
 }
@@ -77,6 +81,8 @@ void vu_start(vu_solver *solver, const double *point, const vu_sample *sample) {
     solver->mu = solver->first_slope / fmax(1, FIRST_STEP_SHARE * solver->first_length);
     solver->penalty = solver->settings.penalty > 0 ? solver->settings.penalty : solver->first_slope;
     solver->progress_measure = INFINITY;
+    solver->raised = 1;
+    solver->unchallenged = true;
 }
 
 /* Eta must also cover the concavity between the trial and every cut, not only at the centre. */
@@ -88,27 +94,44 @@ static void watch_concavity(vu_solver *solver) {
             continue;
         const double error = fmin(trial_error(solver, cut), return_error(solver, cut));
         if (error < 0) {
-            const double noise = cut_noise(solver, cut, cut->trial.square) + 4 * solver->rounding;
-            solver->eta_memory = fmax(solver->eta_memory, -(error + noise) / cut->trial.square);
+            const double noise = cut_noise(solver, cut, cut->trial.square) + solver->rounding;
+            const double needed = -(error + noise) / cut->trial.square;
+            if (needed <= largest_eta(solver))
+                solver->eta_memory = fmax(solver->eta_memory, needed);
         }
     }
 }
 
 /* Kiwiel's proximity control: 2 mu (1 - share) is the mu of the parabola through the two values. */
+static double mu_after_serious_step(const vu_solver *solver, double share) {
+    if (share > EXCELLENT_SHARE || (share >= GOOD_SHARE && solver->run > 0))
+        return solver->mu * fmax(2 * (1 - share), 1 / LARGEST_CHANGE);
+    if (solver->run > LONG_RUN)
+        return solver->mu / 2;
+    return solver->raised > 1 ? solver->mu / RELAXATION : solver->mu;
+}
+
+/* With many kinks, a small mu makes the method one of pure cutting planes, which gathers as many
+   cuts as there are kinks before each step. Such a run of null steps raises mu for a while. */
+static double mu_after_null_step(vu_solver *solver, double share, double cut_error) {
+    const bool distant = cut_error > DISTANT_ERROR * solver->model.linear;
+    if ((distant && solver->run < -LONG_RUN) || share < -WILD_RISE)
+        return solver->mu * fmin(2 * (1 - share), LARGEST_CHANGE);
+    const bool idle = solver->mu * solver->model.square < IDLE_SHARE * solver->model.linear;
+    if (!idle || solver->run >= -GATHERING_RUN)
+        return solver->mu;
+    solver->raised *= 2;
+    return 2 * solver->mu;
+}
+
 static void control_mu(vu_solver *solver, bool serious, double share, double cut_error) {
-    const double before = solver->mu, fitted = 2 * before * (1 - share);
-    if (serious) {
-        if (share > EXCELLENT_SHARE || (share >= GOOD_SHARE && solver->run > 0))
-            solver->mu = fmax(fitted, before / LARGEST_CHANGE);
-        else if (solver->run > LONG_RUN)
-            solver->mu /= 2;
-        solver->run = solver->mu == before && solver->run > 0 ? solver->run + 1 : 1;
-    } else {
-        const bool distant = cut_error > DISTANT_ERROR * solver->model.linear;
-        if ((distant && solver->run < -LONG_RUN) || share < -WILD_RISE)
-            solver->mu = fmin(fitted, before * LARGEST_CHANGE);
-        solver->run = solver->mu == before && solver->run < 0 ? solver->run - 1 : -1;
-    }
+    const int sign = serious ? 1 : -1;
+    const double mu = serious ? mu_after_serious_step(solver, share)
+                              : mu_after_null_step(solver, share, cut_error);
+    if (serious)
+        solver->raised = fmax(1, solver->raised * mu / solver->mu);
+    solver->run = mu == solver->mu && sign * solver->run > 0 ? solver->run + sign : sign;
+    solver->mu = mu;
 }
 
 static void shorten_steps(vu_solver *solver, double factor) {
@@ -119,21 +142,29 @@ static void shorten_steps(vu_solver *solver, double factor) {
     solver->run = -1;
 }
 
-/* During U-steps, mu follows the metric's curvature along the step, ready for their end. */
+/* The mu that a proximal step should have in place of this U-step. The metric's curvature along the
+   step is mostly that of its flat directions, so the ratio of slope to step has a say too. */
+static double plain_mu(vu_solver *solver) {
+    const double square = 2 * solver->bundle.cuts[solver->bundle.centre].trial.square;
+    const double along = solver->bundle.qp.mu * solver->model.square / square;
+    const double ratio = certificate_form(solver, solver->work[0]).slope / sqrt(square);
+    return fmin(fmax(ratio, along), LARGEST_CHANGE * LARGEST_CHANGE * along);
+}
+
 static void control_steps(vu_solver *solver, bool serious, double fall, bool too_long) {
     const bundle_cut *centre = &solver->bundle.cuts[solver->bundle.centre];
     vu_curvature *curvature = &solver->curvature;
     const double share = fall / solver->model.linear;
-    if (solver->kind != STEP_PROXIMAL && centre->trial.square > 0)
-        solver->mu = solver->bundle.qp.mu * solver->model.square / (2 * centre->trial.square);
+    if (solver->kind != STEP_PROXIMAL && centre->trial.square > 0 && solver->model.square > 0)
+        solver->mu = plain_mu(solver);
     if (too_long)
         shorten_steps(solver, fmin(fmax(2 * (1 - share), 2), LARGEST_CHANGE));
     else if (solver->kind == STEP_PROXIMAL)
         control_mu(solver, serious, share, return_error(solver, centre));
     else if (serious)
         curvature->caution = fmax(curvature->caution / (share > GOOD_SHARE ? 4 : 2), 1);
-    else if (solver->kind == STEP_SMOOTH && curvature->misses > 0)
-        shorten_steps(solver, 2);
+    else if (solver->kind == STEP_SMOOTH)
+        shorten_steps(solver, share < -WILD_RISE ? LARGEST_CHANGE : 2);
 }
 
 static bool is_serious(const vu_solver *solver, double fall) {
@@ -155,7 +186,7 @@ static void take_serious_step(vu_solver *solver, int slot, double fall) {
     if (fall > error_tolerance(solver))
         solver->last_progress = solver->trials, solver->progress_measure = INFINITY;
     move_centre(solver, slot);
-    penalty_relieve(solver);
+    penalty_leave_centre(solver);
     solver->serious_steps++;
     solver->eta_memory *= ETA_FADING;
     if (solver->eta_memory < ETA_FORGOTTEN * solver->mu)
@@ -184,11 +215,13 @@ int vu_update(vu_solver *solver, const vu_sample *sample) {
     bundle_cut arrival = {0};
     bundle_view_from(&solver->bundle, solver->trial.x, solver->gradient);
     watch_concavity(solver);
+    penalty_watch_concavity(solver);
     const step_kind next = curvature_learn(solver, fall / solver->model.predicted, &arrival);
     const bool too_long =
         !serious && (penalty_learn_from_null_step(solver) || penalty_rejects_trial(solver));
     if (solver->purpose == PURPOSE_DESCEND) {
         solver->u_steps += solver->kind != STEP_PROXIMAL;
+        solver->unchallenged = serious && fall > EXCELLENT_SHARE * solver->model.linear;
         control_steps(solver, serious, fall, too_long);
     } else if (solver->purpose == PURPOSE_RENEW) {
         bundle_release(&solver->bundle, solver->renewed);

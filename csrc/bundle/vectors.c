@@ -6,7 +6,7 @@
 /* A product with fewer entries than this is over before a second thread has woken. */
 static const extent THREADED_ENTRIES = 1 << 17;
 /* After cancellation down to this share, one pass of Gram-Schmidt has lost orthogonality. */
-static const double SECOND_PASS_BELOW = 0.3;
+static const double SECOND_PASS_BELOW = 0.1;
 
 vector_space space_create(extent n, int threads, partita_isa isa) {
     return (vector_space){n, threads, ISA_SELECT(bundle_vectors, isa)};

@@ -39,6 +39,8 @@ vu_solver *vu_create(const vu_settings *settings, const double *lower, const dou
         solver->units[j] = 1;
     for (int row = 0; row < solver->bundle.fixed; row++)
         solver->bundle.cuts[row] = (bundle_cut){.present = true, .group = QP_PENALTY, .row = row};
+    /* The two rows of an equality tie with the zero, and would otherwise cancel at any weight. */
+    solver->bundle.qp.favoured = solver->bundle.fixed - 1;
     return solver;
 }
 
@@ -66,6 +68,7 @@ vu_progress vu_get_progress(const vu_solver *solver, double *centre) {
         .near = near_distance(solver),
         .serious_steps = solver->serious_steps,
         .u_steps = solver->u_steps,
+        .finishing = solver->model.linear <= error_tolerance(solver),
         .moved = solver->moved,
     };
 }

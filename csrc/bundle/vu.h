@@ -50,7 +50,8 @@ typedef struct {
     double allowed_error; /* of the certificate */
     double near;          /* the distance within which a cut counts as nearby */
     long serious_steps, u_steps;
-    bool moved; /* the last update changed the centre */
+    bool finishing; /* the proposed trial only serves the certificate */
+    bool moved;     /* the last update changed the centre */
 } vu_progress;
 
 typedef struct vu_solver vu_solver;

@@ -17,6 +17,7 @@ class Progress(TypedDict):
     near: float
     serious_steps: int
     u_steps: int
+    finishing: bool
     moved: bool
 
 class Certificate(TypedDict):

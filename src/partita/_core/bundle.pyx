@@ -27,7 +27,7 @@ cdef extern from "bundle/vu.h" nogil:
     ctypedef struct vu_progress:
         double value, violation, merit, penalty, mu, eta, scale, length, allowed_error, near
         long serious_steps, u_steps
-        bint moved
+        bint finishing, moved
     ctypedef struct vu_duals:
         double *subgradient
         double *residual

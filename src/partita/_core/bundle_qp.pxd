@@ -13,7 +13,7 @@ cdef extern from "bundle/simplex_qp.h" nogil:
         double *basis
     ctypedef struct simplex_qp:
         vector_space space
-        int capacity, count
+        int capacity, count, favoured
         double *vectors
         double *errors
         int *groups

@@ -7,6 +7,8 @@ BOUND: int
 class SimplexQP:
     def __init__(self, n: int, capacity: int, threads: int = 1, isa: int | None = None) -> None: ...
     def set_cuts(self, first: int, vectors: Floats, group: int = 0) -> None: ...
+    def favour(self, cut: int) -> None:
+        """Let this cut take weight from others whenever it ties with them."""
     def solve(self, errors: Floats, mu: float, penalty: float = 1) -> bool:
         """Solve from the last weights. A cut with an infinite error takes no part."""
     @property

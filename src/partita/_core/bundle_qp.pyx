@@ -33,6 +33,9 @@ cdef class SimplexQP:
             space_copy(&self.qp.space, &vectors[row, 0], qp_vector(&self.qp, first + row))
             qp_set_cut(&self.qp, first + row, group)
 
+    def favour(self, int cut):
+        self.qp.favoured = cut
+
     def solve(self, const double[::1] errors, double mu, double penalty=1):
         cdef int cut
         cdef bint solved

@@ -11,8 +11,9 @@ from partita._monitor import Monitor
 from partita._result import Status
 from partita._threads import resolve_threads
 from partita._typing import Floats
+from partita._vu.newton import NewtonSteps
 from partita._vu.options import VUOptions, error_tolerance, feasibility_tolerance
-from partita._vu.oracle import Oracle, Sample
+from partita._vu.oracle import SLOPE_ERROR, Oracle, Sample
 from partita._vu.outcome import Outcome
 
 # The default bundle holds about this many numbers in each of its arrays at most: 32 MB.
@@ -31,15 +32,15 @@ def run_default(
 ) -> Outcome:
     problem = oracle.problem
     solver = Solver(_settings(oracle, tol, options), problem.lower, problem.upper, x, first)
+    newton = None
+    if options.u_steps and oracle.objective.has_hessian:
+        newton = NewtonSteps(oracle, x)
+        newton.learn(x, first, moved=True)
     limit, nit = options.iteration_limit(problem.n), 0
     status = Status.TIME_LIMIT if monitor.out_of_time() else None
     trial = solver.propose()
     while not isinstance(trial, int) and status is None and nit < limit:
-        while (
-            oracle.rows.count and (moved := solver.correct(oracle.rows.values(trial))) is not None
-        ):
-            trial = moved
-        solver.update(oracle.sample(trial))
+        _take_trial(solver, oracle, trial, newton)
         nit += 1
         trial = solver.propose()
         if monitor.active:
@@ -48,7 +49,23 @@ def run_default(
             status = Status.TIME_LIMIT
     if isinstance(trial, int) and status is not Status.STOPPED:
         status = Status(trial)
-    return _outcome(solver, Status.ITERATION_LIMIT if status is None else status, nit)
+    status = Status.ITERATION_LIMIT if status is None else status
+    x, progress = solver.progress()
+    slack = ACTIVE_ERROR * progress["allowed_error"]
+    if status is Status.CONVERGED and oracle.discredits_solution(x, progress["value"], slack):
+        status = Status.STALLED
+    return _outcome(solver, status, nit, newton.count if newton else 0)
+
+
+def _take_trial(solver: Solver, oracle: Oracle, trial: Floats, newton: NewtonSteps | None) -> None:
+    if newton and (better := newton.propose(*solver.progress())) is not None:
+        solver.substitute(trial := better)
+    while oracle.rows.count and (moved := solver.correct(oracle.rows.values(trial))) is not None:
+        trial = moved
+    sample = oracle.sample(trial)
+    solver.update(sample)
+    if newton:
+        newton.learn(trial, sample, solver.progress()[1]["moved"])
 
 
 def _settings(oracle: Oracle, tol: float, options: VUOptions) -> dict[str, object]:
@@ -56,7 +73,9 @@ def _settings(oracle: Oracle, tol: float, options: VUOptions) -> dict[str, objec
     precision = max(objective.precision, problem.constraints.precision)
     bounded = np.count_nonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
     roomy = min(2 * problem.n + 10 + bounded, max(BUNDLE_ENTRIES // problem.n, FEWEST_CUTS))
-    exact = objective.has_gradient and problem.constraints.has_jacobian
+    slope_error = 0 if problem.constraints.has_jacobian else 10 * math.sqrt(precision)
+    if not objective.has_gradient:
+        slope_error = max(SLOPE_ERROR, 10 * math.sqrt(precision))
     return {
         "n": problem.n,
         "rows": oracle.rows.count,
@@ -68,7 +87,7 @@ def _settings(oracle: Oracle, tol: float, options: VUOptions) -> dict[str, objec
         "slope_tolerance": tol,
         "feasibility": feasibility_tolerance(tol),
         "value_precision": precision,
-        "gradient_precision": 0 if exact else 10 * math.sqrt(precision),
+        "gradient_precision": slope_error,
         "penalty": options.penalty or 0,
     }
 
@@ -86,7 +105,7 @@ def _record(solver: Solver) -> dict[str, object]:
     }
 
 
-def _outcome(solver: Solver, status: Status, nit: int) -> Outcome:
+def _outcome(solver: Solver, status: Status, nit: int, newton_steps: int) -> Outcome:
     x, progress = solver.progress()
     return Outcome(
         status=status,
@@ -96,7 +115,7 @@ def _outcome(solver: Solver, status: Status, nit: int) -> Outcome:
         **solver.certificate(),
         dim_v=_dimension_of_v(solver),
         penalty=progress["penalty"],
-        u_steps=progress["u_steps"],
+        u_steps=progress["u_steps"] + newton_steps,
     )
 
 

@@ -14,6 +14,7 @@ from partita._vu.default import run_default
 from partita._vu.options import VUOptions
 from partita._vu.oracle import Oracle
 from partita._vu.outcome import Outcome, make_vu_result
+from partita._vu.published_run import PUBLISHED_TOLERANCE, run_published
 
 # On slopes. It asks for about 11 digits of the value.
 TOLERANCE = 1e-6
@@ -90,16 +91,19 @@ def solve_vu(
     callback: UserFunction | None = None,
 ) -> Result:
     """`vu` for a problem in canonical form. Records for the callback include ``penalty``."""
-    exact = problem.objective.has_gradient
-    tol = read_tolerance(tol, TOLERANCE if exact else TOLERANCE_WITH_DIFFERENCES)
+    published = options.variant == "published"
+    default = TOLERANCE if problem.objective.has_gradient else TOLERANCE_WITH_DIFFERENCES
+    tol = read_tolerance(tol, PUBLISHED_TOLERANCE if published else default)
     monitor, oracle = Monitor(options, callback), Oracle(problem)
     x = options.start(problem.x0, problem.lower, problem.upper)
+    x = oracle.nearby.leave_dead_start(x, oracle.rows)
     first = oracle.sample(x)
     if not first.is_finite() and options.warm_start is None and (x != problem.start).any():
         x = problem.start
         first = oracle.sample(x)
     if first.is_finite():
-        outcome = run_default(oracle, x, first, tol, options, monitor)
+        run = run_published if published else run_default
+        outcome = run(oracle, x, first, tol, options, monitor)
     else:
         unknown, weights = np.full(problem.n, np.nan), np.zeros(oracle.rows.count)
         outcome = Outcome(

@@ -1,22 +1,27 @@
 """Values and subgradients of a function with kinks, given or from differences."""
 
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from partita._problem import Problem
+from partita._problem.differences import jacobian_within_bounds, one_by_one
 from partita._typing import Floats
+from partita._vu.nearby import Nearby
 from partita._vu.rows import OneSidedRows
 
 # Differences across a kink mix two pieces, and a bundle method steers straight at kinks. So they
 # are taken at a point this many difference steps away, in a random direction.
 OFFSET_IN_STEPS = 30
+# The step is this share of the last move, but long enough to keep the slopes' relative error.
+STEP_PER_MOVE, SLOPE_ERROR = 1e-4, 1e-5
 # If a check shows that they crossed a kink even there, they are taken again, this often in all.
 MOST_OFFSETS = 3
 # Slopes from differences and from a gradient agree if within this share of the terms behind them.
-AGREEMENT = 1e-3
+AGREEMENT, ROUNDINGS = 1e-3, 4
+# It takes this much disagreement to withdraw a success.
+GROSS_DISAGREEMENT = 0.05
 # The search for a wrong subgradient probes this far from the point, relative to its size.
 PROBE_DISTANCE = 1e-4
 PROBES = 3
@@ -41,11 +46,9 @@ class Oracle:
         self.problem = problem
         self.objective = problem.objective
         self.rows = OneSidedRows(problem.constraints, problem.n)
-        self._last_differences = np.zeros(problem.n)
-
-    @cached_property
-    def _random(self) -> np.random.Generator:
-        return np.random.default_rng(0)
+        self.nearby = Nearby(problem.start, problem.lower, problem.upper)
+        self._last_differences, self._last_point = np.zeros(problem.n), problem.x0
+        self._step = 0.0  # of the differences, relative to the variables' sizes
 
     def sample(self, x: Floats) -> Sample:
         """Derivatives are asked for only where the values are finite."""
@@ -54,55 +57,91 @@ class Oracle:
         value = self.objective.value(x) if defined else math.nan
         if not math.isfinite(value):
             return Sample(value, value, np.zeros(x.size), rows, np.zeros((rows.size, x.size)))
+        jacobian = self.rows.jacobian(x, precise=False)
         if self.objective.has_gradient:
-            return Sample(value, value, self.objective.gradient(x), rows, self.rows.jacobian(x))
-        return Sample(value, *self._cut_from_differences(x), rows, self.rows.jacobian(x))
+            return Sample(value, value, self.objective.gradient(x), rows, jacobian)
+        return Sample(value, *self._cut_from_differences(x), rows, jacobian)
 
     def _cut_from_differences(self, x: Floats) -> tuple[float, Floats]:
-        step = math.sqrt(self.objective.precision)
+        self._choose_step(x)
         for _ in range(MOST_OFFSETS):
-            nearby = self._displaced(x, OFFSET_IN_STEPS * step)
+            nearby = self.nearby.point(x, OFFSET_IN_STEPS * self._step)
             value = self.objective.value(nearby)
-            if not math.isfinite(value):
-                continue
-            gradient = self._last_differences = self.objective.gradient(nearby)
-            if self._agrees(nearby, gradient, step):
-                return value + float(gradient @ (x - nearby)), gradient
-        return self.objective.value(x), self.objective.gradient(x)
+            if math.isfinite(value):
+                gradient = self._difference(nearby)
+                if self._agrees(nearby, gradient, self._step):
+                    return value + float(gradient @ (x - nearby)), gradient
+        return self.objective.value(x), self._difference(x)
 
-    def _displaced(self, x: Floats, share: float) -> Floats:
-        """A random point near x, turned back at the bounds."""
-        lower, upper = self.problem.lower, self.problem.upper
-        sizes = share * np.maximum(np.abs(x), self.objective.typical)
-        offset = sizes * self._random.uniform(0.5, 1, x.size) * self._random.choice([-1, 1], x.size)
-        inside = (x + offset >= lower) & (x + offset <= upper)
-        displaced: Floats = np.clip(np.where(inside, x + offset, x - offset), lower, upper)
-        return displaced
+    def _choose_step(self, x: Floats) -> None:
+        """Kinks are blurred over the step, so it shrinks with the moves, as rounding allows."""
+        precision, sizes = self.objective.precision, self.nearby.sizes(x)
+        move, self._last_point = float(np.max(np.abs(x - self._last_point) / sizes)), x
+        terms = np.abs(self._last_differences) * sizes
+        rounding = precision * (abs(self.objective.value(x)) + terms.sum())
+        shortest = rounding / (SLOPE_ERROR * terms.mean()) if terms.any() else math.inf
+        self._step = min(max(STEP_PER_MOVE * move, shortest), math.sqrt(precision))
 
-    def _agrees(self, x: Floats, gradient: Floats, share: float) -> bool:
+    def _difference(self, x: Floats) -> Floats:
+        objective, bounds = self.objective, (self.problem.lower, self.problem.upper)
+        objective.njev += 1
+        gradient: Floats = jacobian_within_bounds(
+            one_by_one(objective.value),
+            x[None],
+            np.array([objective.value(x)]),
+            *bounds,
+            np.array([False]),
+            self._step**2,  # the precision for which that step is the usual one
+            self.nearby.sizes(x),
+        )[0]
+        self._last_differences = np.where(np.isfinite(gradient), gradient, 0)
+        return gradient
+
+    def _agrees(self, x: Floats, gradient: Floats, share: float, slack: float = 0) -> bool:
         """Whether the gradient predicts the change in value over one short random step."""
-        probe, value = self._displaced(x, share), self.objective.value(x)
+        probe, value = self.nearby.point(x, share), self.objective.value(x)
+        change = self.objective.value(probe) - value
         with np.errstate(all="ignore"):
             terms = gradient * (probe - x)
             rounding = self.objective.precision * (abs(value) + np.abs(gradient * x).sum())
-            allowed = AGREEMENT * np.linalg.norm(terms) + 4 * math.sqrt(x.size) * rounding
-        return bool(abs(self.objective.value(probe) - value - terms.sum()) <= allowed)
+            agreement = GROSS_DISAGREEMENT if slack else AGREEMENT
+            allowed = agreement * np.linalg.norm(terms) + ROUNDINGS * math.sqrt(x.size) * rounding
+            return not abs(change - terms.sum()) > allowed + slack
 
-    def gradient_contradicts_values(self, x: Floats) -> bool:
-        """Whether the given gradient fails at several points near x, where kinks are unlikely."""
-        if not self.objective.has_gradient:
-            return False
+    def _probe(self, x: Floats) -> tuple[Floats, float]:
         distance = max(PROBE_DISTANCE, self.objective.precision**0.25)
-        for _ in range(PROBES):
-            nearby = self._displaced(x, distance)
+        return self.nearby.point(x, distance), distance**2
+
+    def gradient_contradicts_values(self, x: Floats, slack: float = 0) -> bool:
+        """Whether the given gradient fails at several points near x, where kinks are unlikely.
+        With `slack`, a change in value that does not count, only a gross error is reported."""
+        for _ in range(PROBES if self.objective.has_gradient else 0):
+            nearby, share = self._probe(x)
             if not math.isfinite(self.objective.value(nearby)):
                 return False
-            if self._agrees(nearby, self.objective.gradient(nearby), distance**2):
+            if self._agrees(nearby, self.objective.gradient(nearby), share, slack):
                 return False
-        return True
+        return self.objective.has_gradient
+
+    def discredits_solution(self, x: Floats, value: float, slack: float) -> bool:
+        """A gradient that is always zero certifies any point. One call screens for such a fault:
+        from a minimum, the rise to a point nearby is between half and all of its cut's."""
+        if not self.objective.has_gradient:
+            return False
+        nearby = self._probe(x)[0]
+        rise = self.objective.value(nearby) - value
+        if not math.isfinite(rise):
+            return False
+        predicted = float(self.objective.gradient(nearby) @ (nearby - x))
+        plausible = (
+            abs(rise - 0.75 * predicted) <= (0.25 + GROSS_DISAGREEMENT) * abs(predicted) + slack
+        )
+        return not plausible and self.gradient_contradicts_values(x, slack)
 
     def blur(self, x: Floats) -> float:
         """How far the value can change within the offset at which differences are taken."""
-        share = OFFSET_IN_STEPS * math.sqrt(self.objective.precision)
-        sizes = share * np.maximum(np.abs(x), self.objective.typical)
-        return float(np.abs(self._last_differences) @ sizes)
+        return (
+            OFFSET_IN_STEPS
+            * self._step
+            * float(np.abs(self._last_differences) @ self.nearby.sizes(x))
+        )

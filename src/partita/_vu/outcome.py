@@ -53,12 +53,16 @@ def make_vu_result(outcome: Outcome, oracle: Oracle, tol: float) -> Result:
     )
 
 
+def not_finite_advice(nit: int) -> str:
+    where = "at every step from x" if nit else "at the start"
+    return f"It did so {where}. Declare the domain with bounds, or start elsewhere."
+
+
 def _cause(outcome: Outcome, oracle: Oracle, tol: float) -> str:
     if outcome.status is Status.INFEASIBLE:
         return oracle.rows.describe_violated(outcome.x, feasibility_tolerance(tol))
     if outcome.status is Status.NOT_FINITE:
-        where = "at every step from x" if outcome.nit else "at the start"
-        return f"It did so {where}. Declare the domain with bounds, or start elsewhere."
+        return not_finite_advice(outcome.nit)
     if outcome.status is not Status.STALLED:
         return ""
     if oracle.gradient_contradicts_values(outcome.x):
@@ -66,7 +70,7 @@ def _cause(outcome: Outcome, oracle: Oracle, tol: float) -> str:
             "The subgradient contradicts the values near x: jac is wrong, or fun is noisy. "
             "partita.check_derivatives finds the entry."
         )
-    return "The functions may be noisy or discontinuous near x, or tol too tight for them."
+    return "The functions may be noisy or discontinuous near x, or tol or bundle_size too small."
 
 
 def _trust(outcome: Outcome, oracle: Oracle) -> str:

@@ -1,0 +1,90 @@
+"""The Hessian of the Lagrangian for known pieces, given or learned, and a metric made from it."""
+
+import numpy as np
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrf
+
+from partita._typing import Floats
+
+# Powell's damping: one update lowers the curvature along its step to no less than this share.
+LEAST_GROWTH = 0.2
+# After a full step that met next to no curvature, the whole estimate shrinks, by at most this.
+# Linear pieces then reach their vertex in a few steps.
+GREATEST_SHRINKAGE = 0.01
+# The shift that makes a given Hessian definite starts at this share of the first metric, and
+# changes by this factor after each full or shortened step.
+FIRST_SHIFT, SHIFT_CHANGE = 0.1, 10
+# A rank-one update whose denominator is relatively smaller than this is skipped.
+SAFE_RANK_ONE = 1e-8
+
+
+def cholesky(matrix: Floats) -> Floats | None:
+    factor, failed = dpotrf(matrix, lower=1)
+    return None if failed or not np.isfinite(factor.diagonal()).all() else np.asarray(factor)
+
+
+class LearnedHessian:
+    """Damped BFGS from a diagonal matrix. `factor` is its Cholesky factor."""
+
+    def __init__(self, diagonal: Floats) -> None:
+        self._diagonal = diagonal
+        self.reset()
+
+    def reset(self) -> None:
+        self.matrix, self.factor = np.diag(self._diagonal), np.diag(np.sqrt(self._diagonal))
+        self.fresh = True
+
+    def update(self, step: Floats, change: Floats, full: bool) -> None:
+        image = self.matrix @ step
+        modelled, measured = float(step @ image), float(step @ change)
+        if not modelled > 0:
+            return
+        size = float(np.linalg.norm(dtrsv(self.factor, change, lower=1)) / np.sqrt(modelled))
+        scale = 1.0
+        if full and size < LEAST_GROWTH:
+            scale = max(size, GREATEST_SHRINKAGE)
+        elif self.fresh and measured > 0:
+            scale = measured / modelled
+        image, modelled = scale * image, scale * modelled
+        if measured < LEAST_GROWTH * modelled:
+            share = (1 - LEAST_GROWTH) * modelled / (modelled - measured)
+            change, measured = share * change + (1 - share) * image, LEAST_GROWTH * modelled
+        matrix = scale * self.matrix + np.outer(change, change / measured)
+        matrix -= np.outer(image, image / modelled)
+        if (factor := cholesky(matrix)) is not None:
+            self.matrix, self.factor, self.fresh = matrix, factor, False
+
+
+class GivenHessian:
+    """The user's Hessians, with rank-one updates for the constraints that have none."""
+
+    def __init__(self, diagonal: Floats, complete: bool) -> None:
+        self._diagonal, self._complete = diagonal, complete
+        self.matrix = self._missing = np.zeros((diagonal.size, diagonal.size))
+        self.reset()
+
+    def reset(self) -> None:
+        self._shift, self.fresh = FIRST_SHIFT, True
+        self.factor = np.diag(np.sqrt(self._diagonal))
+
+    def set(self, of_pieces: Floats, of_rows: Floats) -> None:
+        """Take the Hessians at a new point. The metric has their eigenvalues' magnitudes."""
+        self._of_rows = of_rows + self._missing
+        matrix = of_pieces + self._of_rows
+        if not np.isfinite(matrix).all():
+            return
+        self.matrix, shift = (matrix + matrix.T) / 2, np.diag(self._shift * self._diagonal)
+        factor = cholesky(self.matrix + shift)
+        if factor is None:
+            values, vectors = np.linalg.eigh(self.matrix)
+            factor = cholesky(vectors * np.abs(values) @ vectors.T + shift)
+        self.factor = self.factor if factor is None else factor
+
+    def update(self, step: Floats, row_change: Floats, full: bool) -> None:
+        self._shift *= 1 / SHIFT_CHANGE if full else SHIFT_CHANGE
+        self.fresh = False
+        if self._complete:
+            return
+        miss = row_change - self._of_rows @ step
+        if abs(miss @ step) > SAFE_RANK_ONE * np.linalg.norm(miss) * np.linalg.norm(step):
+            self._missing = self._missing + np.outer(miss, miss / (miss @ step))

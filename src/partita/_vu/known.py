@@ -1,0 +1,294 @@
+"""The iteration for a maximum of known pieces, within bounds and constraints.
+
+Far from a solution it searches along the χ-QP's step. Once the active set has settled, that step
+is the local one: a V-step and a U-Newton step, with another V-step where the kink is curved.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from partita._problem.arrays import EPSILON
+from partita._result import Status
+from partita._typing import Floats
+from partita._vu.direction import PENALTY_GROWTH, Direction, DirectionFinder
+from partita._vu.hessians import GivenHessian, LearnedHessian
+from partita._vu.local import ActiveSet, Pieces, Point, Ridge
+from partita._vu.options import error_tolerance, feasibility_tolerance
+from partita._vu.rows import OneSidedRows
+
+# The share of the linearised fall that a step must earn.
+SUFFICIENT_FALL = 1e-3
+# A search shortens its step at most this often, each time by a factor between these two.
+MOST_SHORTENINGS, LEAST_FACTOR, GREATEST_FACTOR = 40, 0.1, 0.5
+# No test asks for less than this many times the estimated rounding of what it looks at.
+ROUNDINGS = 8
+# A run stalls after this many steps in a row that gain nothing that values or slopes can show.
+PATIENCE = 10
+# Beside a penalty this many times the gradient, the objective is lost in rounding.
+LARGEST_PENALTY = 1e12
+# A penalty this far above the multipliers blocks good steps, and is lowered, but only so often.
+EXCESSIVE_PENALTY, MOST_RELIEFS = 20, 50
+# The objective is unbounded once it has fallen this many times its first scale.
+UNBOUNDED_FALL = 1e15
+# Variables keep their units unless their derivatives are more than this factor from the median.
+BADLY_SCALED = 30
+
+
+@dataclass(frozen=True)
+class KnownProblem:
+    """The precisions are relative errors: of the values, and of the derivatives beyond that."""
+
+    pieces: Pieces
+    rows: OneSidedRows
+    lower: Floats
+    upper: Floats
+    has_hessian: bool
+    precision: float = EPSILON
+    slope_precision: float = 0.0
+
+
+class KnownIteration:
+    """Call `examine` and `advance` in turn until one of them returns a status."""
+
+    direction: Direction | None = None
+
+    def __init__(self, problem: KnownProblem, x: Floats, tol: float, penalty: float | None) -> None:
+        self.problem, self._tol = problem, tol
+        self.row_scales = 1 / _sizes(problem.rows.jacobian(x), problem.rows.values(x), x)
+        self.point = self._first = self._evaluate(x)
+        self.jacobians = self._differentiate(x)
+        self._units = _choose_units(self.jacobians[0])
+        top = self.jacobians[0][self.point.pieces.argmax()]
+        slope, length = float(np.linalg.norm(top * self._units)), self._length()
+        self._variation = slope * length
+        slope = slope if 0 < slope < np.inf else 1.0
+        self._floor = self.point.value - UNBOUNDED_FALL * max(slope * length, abs(self.point.value))
+        diagonal, complete = slope / length / self._units**2, problem.rows.constraints.has_hessian
+        self.hessian = (
+            GivenHessian(diagonal, complete) if problem.has_hessian else LearnedHessian(diagonal)
+        )
+        self.finder = DirectionFinder(
+            self.point.pieces.size, problem.rows.count, problem.lower, problem.upper
+        )
+        self.finder.penalty, self.finder.largest_penalty = penalty or slope, LARGEST_PENALTY * slope
+        self._last_active: ActiveSet | None = None
+        self._idle = self._reliefs = 0
+        self._least_slope, self._met_nan = np.inf, False
+        self.residual = np.full(x.size, np.nan)
+
+    def examine(self) -> Status | None:
+        """Find the step from the point, and return the status with which the run ends, if any."""
+        if self.point.merit(0) == np.inf or not _finite(self.jacobians):
+            return Status.NOT_FINITE
+        if not self._find_direction():
+            return self._give_up()
+        feasible = self._is_feasible()
+        if self._is_stationary(feasible) and (feasible or self._penalty_is_largest()):
+            return Status.CONVERGED if feasible else Status.INFEASIBLE
+        inside = self.point.violation <= feasibility_tolerance(self._tol) * self._length()
+        if inside and self.point.value < self._floor:
+            return Status.UNBOUNDED
+        return self._give_up() if self._idle >= PATIENCE else None
+
+    def advance(self) -> Status | None:
+        """Take one step, or prepare another attempt at it."""
+        assert self.direction is not None
+        if self.refresh_hessian():
+            self._find_direction()
+        direction, before = self.direction, self.point.merit(self.finder.penalty)
+        settled = direction.active.same_as(self._last_active)
+        self._last_active = direction.active
+        found = self._newton_point(direction) if settled else None
+        trial, full = (found, True) if found else self._search(direction)
+        self._idle += 1
+        if trial is None:
+            return self._recover()
+        if before - trial.merit(self.finder.penalty) > ROUNDINGS * self._rounding():
+            self._idle = 0
+        self._move(trial, direction, full)
+        return None
+
+    def refresh_hessian(self) -> bool:
+        """Evaluate the given Hessians with the latest weights. Returns whether there are any."""
+        if self.direction is None or not isinstance(self.hessian, GivenHessian):
+            return False
+        of_pieces = self.problem.pieces.hessian(self.point.x, self.direction.piece_weights)
+        self.hessian.set(of_pieces, self.problem.rows.hessian(self.point.x, self.row_weights()))
+        return True
+
+    def row_weights(self) -> Floats:
+        """The multipliers of the rows in the user's units."""
+        weights = 0 if self.direction is None else self.direction.row_weights
+        scaled: Floats = self.row_scales * weights
+        return scaled
+
+    def _evaluate(self, x: Floats) -> Point:
+        x = np.minimum(np.maximum(x, self.problem.lower), self.problem.upper)
+        rows = self.row_scales * self.problem.rows.values(x)
+        return Point(x, self.problem.pieces.values(x), rows)
+
+    def _differentiate(self, x: Floats) -> tuple[Floats, Floats]:
+        rows = self.row_scales[:, None] * self.problem.rows.jacobian(x)
+        return self.problem.pieces.jacobian(x), rows
+
+    def _find_direction(self) -> bool:
+        found = self.finder.find(self.point, self.jacobians, self.hessian.factor)
+        self.direction = found or self.direction
+        return found is not None
+
+    def _length(self) -> float:
+        return max(1.0, float(np.linalg.norm(self.point.x / self._units)))
+
+    def _penalty_is_largest(self) -> bool:
+        return self.finder.penalty >= self.finder.largest_penalty
+
+    def _give_up(self) -> Status:
+        if self._met_nan:
+            return Status.NOT_FINITE
+        hopeless = self._penalty_is_largest() and not self._is_feasible()
+        return Status.INFEASIBLE if hopeless else Status.STALLED
+
+    def _recover(self) -> Status | None:
+        """After a failed search: weigh the constraints more, or forget the curvature."""
+        if not self._is_feasible() and not self._penalty_is_largest():
+            self.finder.penalty *= PENALTY_GROWTH
+            self._idle = 0
+        elif self.hessian.fresh:
+            return self._give_up()
+        self.hessian.reset()
+        return None
+
+    def _row_rounding(self) -> Floats:
+        terms = np.abs(self.point.rows) + np.abs(self.jacobians[1]) @ np.abs(self.point.x)
+        return self.problem.precision * terms
+
+    def _rounding(self) -> float:
+        """The likely error of the merit function at the point."""
+        top, rows = self.jacobians[0][self.point.pieces.argmax()], self._row_rounding()
+        terms = abs(self.point.value) + np.abs(top) @ np.abs(self.point.x)
+        tight = rows[self.point.rows > -rows].max(initial=0)
+        return float(self.problem.precision * terms + self.finder.penalty * tight)
+
+    def _is_feasible(self) -> bool:
+        allowed = feasibility_tolerance(self._tol) * np.minimum(self.row_scales, 1)
+        return bool(
+            (self.point.rows <= np.maximum(allowed, ROUNDINGS * self._row_rounding())).all()
+        )
+
+    def _is_stationary(self, feasible: bool) -> bool:
+        """Whether the QP's weights make a short gradient out of pieces that are all but active."""
+        assert self.direction is not None
+        point, found, (pieces, rows) = self.point, self.direction, self.jacobians
+        alpha, beta, z = found.piece_weights, found.row_weights, found.bound_multipliers
+        self.residual = alpha @ pieces + beta @ rows + z
+        level = 0 if feasible else point.violation
+        error = alpha @ (point.value - point.pieces) + beta @ np.abs(level - point.rows)
+        error += np.abs(z[found.active.variables]) @ np.abs(
+            point.x[found.active.variables] - found.active.limits
+        )
+        scale = min(max(abs(point.value), 1), self._variation)
+        scale = scale if feasible else max(scale, self.finder.penalty * point.violation)
+        slope = float(np.linalg.norm(self.residual * self._units))
+        # Huge multipliers must not excuse a feasible point by their rounding.
+        sizes = alpha @ np.abs(pieces) + (0 if feasible else beta @ np.abs(rows))
+        terms = np.linalg.norm(sizes * self._units)
+        if slope < self._least_slope / 2:
+            self._least_slope, self._idle = slope, 0
+        slope_noise = (ROUNDINGS * self.problem.precision + self.problem.slope_precision) * terms
+        return bool(
+            slope <= max(self._tol * scale / self._length(), slope_noise)
+            and error <= max(error_tolerance(self._tol) * scale, ROUNDINGS * self._rounding())
+        )
+
+    def _accepts(self, trial: Point, fall: float) -> bool:
+        """A fall that rounding would hide is taken on trust. The merit function may be unbounded
+        far outside the constraints, so the point is not let go there."""
+        penalty, noise = self.finder.penalty, ROUNDINGS * self._rounding()
+        gain = self.point.merit(penalty) - trial.merit(penalty)
+        farthest = max(self._first.violation, self.point.violation, self._length())
+        enough = SUFFICIENT_FALL * fall if fall > noise else -noise
+        return gain >= enough and trial.violation <= farthest
+
+    def _landing(self, step: Floats, active: ActiveSet) -> Point:
+        x = self.point.x + step
+        x[active.variables] = active.limits
+        return self._evaluate(x)
+
+    def _full_step(self, step: Floats, found: Direction) -> tuple[Point, Floats | None]:
+        """The end of the step. If that is not good enough, a V-step from there may bring it back
+        to the kink; the end is then that of both steps, and the V-step is returned too."""
+        trial = self._landing(step, found.active)
+        curved = found.active.pieces.size > 1 or found.active.rows.size
+        if self._accepts(trial, found.fall) or not curved or trial.merit(0) == np.inf:
+            return trial, None
+        back = Ridge(found.active, *self.jacobians).v_step(trial)
+        if not 0 < np.linalg.norm(back / self._units) < np.linalg.norm(step / self._units):
+            return trial, None
+        return self._landing(step + back, found.active), back
+
+    def _newton_point(self, found: Direction) -> Point | None:
+        """The local step with the true Hessian, which need be definite only along U."""
+        if not isinstance(self.hessian, GivenHessian) or found.violation > 0:
+            return None
+        ridge = Ridge(found.active, *self.jacobians)
+        step, definite = ridge.newton_step(self.point, self.hessian.matrix)
+        if step is None or not definite:
+            return None
+        trial = self._full_step(step, found)[0]
+        return trial if self._accepts(trial, found.fall) else None
+
+    def _search(self, found: Direction) -> tuple[Point | None, bool]:
+        """Backtrack along the arc of the step and its V-step. Says whether the full step held."""
+        trial, back = self._full_step(found.step, found)
+        t, start = 1.0, self.point.merit(self.finder.penalty)
+        self._met_nan = False
+        for _ in range(MOST_SHORTENINGS):
+            if np.array_equal(trial.x, self.point.x):
+                break
+            if self._accepts(trial, t * found.fall):
+                return trial, t == 1
+            shortfall = trial.merit(self.finder.penalty) - start + t * found.fall
+            self._met_nan |= shortfall == np.inf
+            fitted = t * found.fall / (2 * shortfall) if shortfall > 0 else GREATEST_FACTOR
+            t *= min(max(fitted, LEAST_FACTOR), GREATEST_FACTOR)
+            trial = self._evaluate(
+                self.point.x + t * (found.step + t * (0 if back is None else back))
+            )
+        return None, False
+
+    def _move(self, trial: Point, found: Direction, full: bool) -> None:
+        pieces, rows = self._differentiate(trial.x)
+        if _finite((pieces, rows)):
+            change = found.row_weights @ (rows - self.jacobians[1])
+            if isinstance(self.hessian, LearnedHessian):
+                change += found.piece_weights @ (pieces - self.jacobians[0])
+            self.hessian.update(trial.x - self.point.x, change, full)
+        self.point, self.jacobians = trial, (pieces, rows)
+        self._variation = max(self._variation, abs(self._first.value - trial.value))
+        needed = max(found.row_weights.sum(), float(np.linalg.norm(found.piece_weights @ pieces)))
+        if self.finder.penalty > EXCESSIVE_PENALTY * needed and self._reliefs < MOST_RELIEFS:
+            self.finder.penalty /= PENALTY_GROWTH
+            self._reliefs += 1
+
+
+def _finite(jacobians: tuple[Floats, Floats]) -> bool:
+    return all(np.isfinite(jacobian).all() for jacobian in jacobians)
+
+
+def _sizes(jacobian: Floats, values: Floats, x: Floats) -> Floats:
+    """The length of each row's gradient. Where that is small, the value stands in."""
+    stand_in = np.minimum(1, np.abs(values) / max(1.0, float(np.linalg.norm(x))))
+    sizes = np.maximum(np.linalg.norm(jacobian, axis=1), stand_in)
+    return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+
+
+def _choose_units(jacobian: Floats) -> Floats:
+    """Units in which no variable's derivatives are far from the others'."""
+    influence = np.abs(jacobian).max(axis=0)
+    known = (influence > EPSILON * influence.max()) & (influence < np.inf)
+    if not known.any():
+        return np.ones(influence.size)
+    median = np.sort(influence[known])[known.sum() // 2]
+    ratios = median / np.where(known, influence, median)
+    return np.asarray(ratios / np.clip(ratios, 1 / BADLY_SCALED, BADLY_SCALED))

@@ -1,0 +1,93 @@
+"""The local VU iteration, for known pieces: the V-step and the U-Newton step."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from partita._core.bundle_subspaces import Subspaces
+from partita._typing import Floats, Indices
+
+# Active gradients that are this close to dependent add no direction to V.
+DEPENDENT = 1e-10
+
+
+class Pieces(Protocol):
+    """Smooth functions, of which the largest is to be minimised or none may be positive."""
+
+    def values(self, x: Floats) -> Floats: ...
+    def jacobian(self, x: Floats) -> Floats: ...
+    def hessian(self, x: Floats, weights: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Point:
+    """The values of the pieces and of the constraints' rows at x."""
+
+    x: Floats
+    pieces: Floats
+    rows: Floats
+
+    @property
+    def value(self) -> float:
+        return float(self.pieces.max())
+
+    @property
+    def violation(self) -> float:
+        return float(self.rows.max(initial=0))
+
+    def merit(self, penalty: float) -> float:
+        """Infinite wherever a value is not finite."""
+        finite = np.isfinite(self.pieces).all() and np.isfinite(self.rows).all()
+        return self.value + penalty * self.violation if finite else np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class ActiveSet:
+    """The pieces that tie, the rows that are zero, and the variables that rest on `limits`."""
+
+    pieces: Indices
+    rows: Indices
+    variables: Indices
+    limits: Floats
+
+    def same_as(self, other: "ActiveSet | None") -> bool:
+        return other is not None and all(
+            np.array_equal(getattr(self, name), getattr(other, name)) for name in vars(self)
+        )
+
+
+class Ridge:
+    """The surface on which an active set holds, linearised at one point."""
+
+    def __init__(self, active: ActiveSet, piece_jacobian: Floats, row_jacobian: Floats) -> None:
+        self.active = active
+        gradients = piece_jacobian[active.pieces]
+        self._gradient = gradients[0]
+        walls = np.zeros((active.variables.size, piece_jacobian.shape[1]))
+        walls[np.arange(active.variables.size), active.variables] = 1
+        normals = np.concatenate([gradients[1:] - gradients[0], row_jacobian[active.rows], walls])
+        self._lengths = np.linalg.norm(normals, axis=1)
+        self._lengths[self._lengths == 0] = 1
+        self.subspaces = Subspaces(normals / self._lengths[:, None], DEPENDENT)
+
+    def v_step(self, point: Point) -> Floats:
+        """The step along V that makes the active pieces equal and the active constraints zero."""
+        active, tied = self.active, point.pieces[self.active.pieces]
+        gaps = [
+            tied[1:] - tied[0],
+            point.rows[active.rows],
+            point.x[active.variables] - active.limits,
+        ]
+        return self.subspaces.v_step(np.concatenate(gaps) / self._lengths)
+
+    def row_weights(self) -> Floats:
+        """The active rows' part of the weights whose mean gradient is orthogonal to V."""
+        weights: Floats = self.subspaces.weights(self._gradient) / self._lengths
+        return weights[self.active.pieces.size - 1 :][: self.active.rows.size]
+
+    def newton_step(self, point: Point, hessian: Floats) -> tuple[Floats | None, bool]:
+        """The V-step plus the U-Newton step from its end, and whether the U-Hessian is definite."""
+        across = self.v_step(point)
+        along, definite = self.subspaces.u_step(hessian, self._gradient + hessian @ across)
+        return None if along is None else across + along, definite

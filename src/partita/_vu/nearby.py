@@ -1,0 +1,47 @@
+"""Random points near a given one, the same in every run."""
+
+from functools import cached_property
+
+import numpy as np
+
+from partita._problem.differences import typical_sizes
+from partita._typing import Floats
+from partita._vu.rows import OneSidedRows
+
+# A variable that starts within this factor of the largest is taken to be of the same kind.
+SAME_SIZE = 100
+# A start where a violated constraint has no slope is left by this share of the variables' sizes.
+ESCAPE = 0.1
+# No slope means that a move of the variables' size would mend less than this share.
+DEAD = 1e-6
+
+
+class Nearby:
+    def __init__(self, start: Floats, lower: Floats, upper: Floats) -> None:
+        self._lower, self._upper = lower, upper
+        typical = typical_sizes(start, lower, upper)
+        self._typical = np.minimum(typical * SAME_SIZE, typical.max())
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return np.random.default_rng(0)
+
+    def sizes(self, x: Floats) -> Floats:
+        sizes: Floats = np.maximum(np.abs(x), self._typical)
+        return sizes
+
+    def point(self, x: Floats, share: float) -> Floats:
+        """Each variable moves by up to `share` of its size, and turns back at a bound."""
+        draws = self._random.uniform(-0.5, 0.5, x.size)
+        offset = share * self.sizes(x) * (draws + np.copysign(0.5, draws))
+        inside = (x + offset >= self._lower) & (x + offset <= self._upper)
+        moved: Floats = np.clip(np.where(inside, x + offset, x - offset), self._lower, self._upper)
+        return moved
+
+    def leave_dead_start(self, x: Floats, rows: OneSidedRows) -> Floats:
+        """At the centre of a sphere that it must reach, a method sees no way to go."""
+        values = rows.values(x)
+        if not (values > 0).any() or not np.isfinite(values).all():
+            return x
+        reach = np.abs(rows.jacobian(x, precise=False)) @ self.sizes(x)
+        return self.point(x, ESCAPE) if (reach < DEAD * values).any() else x

@@ -1,0 +1,105 @@
+"""Running the published variant: limits, the choice of the penalty, and an honest verdict."""
+
+import math
+
+import numpy as np
+
+from partita._monitor import Monitor
+from partita._result import Status
+from partita._typing import Floats
+from partita._vu.known import LARGEST_PENALTY, UNBOUNDED_FALL
+from partita._vu.options import VUOptions
+from partita._vu.oracle import Oracle, Sample
+from partita._vu.outcome import Outcome
+from partita._vu.published import Hull, Published
+
+# The published test is ‖s‖² ≤ ξ = 1e-5.
+PUBLISHED_TOLERANCE = math.sqrt(1e-5)
+# The first penalty as a multiple of the first gradient, and its growth after a run ends outside.
+PENALTY_FACTOR = 10
+# Cuts that are taken afresh near the point give an s that may be this many times longer.
+CERTIFICATE_SLACK = 3
+
+
+def run_published(
+    oracle: Oracle, x: Floats, first: Sample, tol: float, options: VUOptions, monitor: Monitor
+) -> Outcome:
+    slope = float(np.linalg.norm(first.gradient)) or 1.0
+    penalty, nit, start = options.penalty or PENALTY_FACTOR * slope, 0, x
+    floor = first.value - UNBOUNDED_FALL * max(slope, abs(first.value))
+    while True:
+        method = Published(oracle, x, penalty, tol**2, options.u_steps)
+        status, nit = _drive(method, oracle, nit, floor, options, monitor)
+        hull = method.hull
+        outside = oracle.rows.values(hull.p.x).max(initial=0) > tol**2
+        if not outside or status not in (None, Status.UNBOUNDED):
+            break
+        if penalty > LARGEST_PENALTY * slope:
+            status = Status.INFEASIBLE
+            break
+        penalty, x = PENALTY_FACTOR * penalty, hull.p.x if status is None else start
+    if status is None:
+        hull = _nearby_hull(method, tol)
+        certified = np.linalg.norm(hull.s) <= CERTIFICATE_SLACK * tol * min(1, slope)
+        status = Status.CONVERGED if certified else Status.STALLED
+    return _outcome(method, hull, oracle, status, nit)
+
+
+def _drive(
+    method: Published, oracle: Oracle, nit: int, floor: float, options: VUOptions, monitor: Monitor
+) -> tuple[Status | None, int]:
+    """Run until the published test is met, which gives no status, or something else ends it."""
+    steps = method.run()
+    while nit < options.iteration_limit(oracle.problem.n):
+        if next(steps, True):
+            return None, nit
+        nit, p = nit + 1, method.hull.p
+        status = Status.TIME_LIMIT if monitor.out_of_time() else None
+        if monitor.active:
+            violation = float(oracle.rows.values(p.x).max(initial=0))
+            status = monitor.report(
+                x=p.x,
+                fun=p.value - method.penalty * violation,
+                nit=nit,
+                nfev=oracle.objective.nfev,
+                constr_violation=violation,
+                optimality=float(np.abs(method.hull.s).max()),
+                mu=method.mu,
+                eta=method.eta,
+                penalty=method.penalty,
+            )
+        if status is not None or p.value < floor:
+            return status or Status.UNBOUNDED, nit
+        if max(method.mu, method.eta) > UNBOUNDED_FALL**2:
+            return Status.STALLED, nit
+    return Status.ITERATION_LIMIT, nit
+
+
+def _nearby_hull(method: Published, tol: float) -> Hull:
+    """The γ-QP on plain subgradients, each taken again near the point if it came from afar."""
+    p, cuts = method.hull.p, []
+    near = tol * max(1.0, float(np.linalg.norm(p.x)))
+    for cut in method.hull.cuts:
+        distance = float(np.linalg.norm(cut.x - p.x))
+        cuts.append(cut if distance <= near else method.call(p.x + near / distance * (cut.x - p.x)))
+    cuts = [p] + [cut for cut in cuts if cut.value < np.inf]
+    return method.shortest(p, cuts, np.array([cut.gradient for cut in cuts]))
+
+
+def _outcome(method: Published, hull: Hull, oracle: Oracle, status: Status, nit: int) -> Outcome:
+    x, row_weights = hull.p.x, method.row_weights(hull)
+    return Outcome(
+        status=status,
+        x=x,
+        fun=oracle.objective.value(x),
+        nit=nit,
+        row_weights=row_weights,
+        bound_multipliers=hull.bound_multipliers,
+        jac=hull.s - hull.bound_multipliers - row_weights @ oracle.rows.jacobian(x),
+        residual=hull.s,
+        linearisation_error=float(hull.weights @ [abs(cut.error_at(hull.p)) for cut in hull.cuts]),
+        radius=float(hull.weights @ [np.linalg.norm(cut.x - x) for cut in hull.cuts]),
+        dim_v=hull.subspaces.dim_v,
+        penalty=method.penalty,
+        u_steps=method.u_steps,
+    )

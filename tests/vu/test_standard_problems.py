@@ -1,0 +1,62 @@
+"""Accuracy and oracle calls on problems with published optima."""
+
+import numpy as np
+import pytest
+
+from benchmarks.problems import nonsmooth
+from benchmarks.problems.nonsmooth_generated import cones, planted_quadratics
+
+TABLE = nonsmooth.luksan_vlcek()
+
+
+@pytest.mark.parametrize("problem", TABLE, ids=lambda problem: problem.name)
+def test_the_table_is_solved_and_u_steps_never_cost_much(run, problem):
+    default, plain = run(problem), run(problem, u_steps=False)
+    assert default.result.success
+    assert default.error < 1e-8
+    assert default.result.fun == problem.oracle(default.result.x)[0]
+    assert default.result.nfev == len(default.values)
+    assert plain.result.u_steps == 0
+    assert default.calls_to(1e-8) <= 1.5 * plain.calls_to(1e-8) < np.inf
+
+
+def test_tr48(run, data_folder):
+    solved = run(nonsmooth.tr48(data_folder))
+    assert solved.result.success
+    assert solved.error < 1e-6
+
+
+def test_maxquad_shows_its_kink(run):
+    solved = run(nonsmooth.maxquad())
+    assert solved.calls_to(1e-8) <= 74
+    assert solved.result.dim_v == 3
+    assert solved.result.u_steps > 0
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_u_steps_save_calls_on_maxima_of_quadratics(run, seed):
+    problem = planted_quadratics(50, 6, seed)
+    default = run(problem)
+    assert default.calls_to(1e-10) < run(problem, u_steps=False).calls_to(1e-10)
+    assert default.result.dim_v == 5
+
+
+def test_most_of_ferriers_polynomials(run):
+    reached = [run(problem, maxiter=299).calls_to(1e-3) for problem in nonsmooth.ferrier_runs()]
+    assert sum(calls <= 300 for calls in reached) >= 35
+
+
+@pytest.mark.parametrize("make", [nonsmooth.chained_lq, nonsmooth.chained_cb3])
+def test_chained_problems(run, make):
+    solved = run(make(100))
+    assert solved.result.success
+    assert solved.error < 1e-8
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("n", "published"), [(40, 5), (100, 10), (200, 15)])
+def test_cones_with_hessians(run, n, published, seed):
+    result = run(cones(n, seed)).result
+    assert result.success
+    assert result.nfev <= published
+    assert np.linalg.norm(result.x) < 1e-10

@@ -89,7 +89,7 @@ static double remoteness(const vu_solver *solver, int slot) {
     return share * sqrt(2 * cut->centre.square);
 }
 
-vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient) {
+vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient, double *of_pins) {
     const vu_bundle *bundle = &solver->bundle;
     const double *weights = bundle->qp.weights;
     const double level = solver->feasible ? 0 : solver->centre.violation;
@@ -103,6 +103,7 @@ vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient) 
             certificate.radius += remoteness(solver, slot);
         }
     }
+    bounds_hold_back(solver, mean_gradient, of_pins);
     certificate.slope = space_norm(&solver->space, mean_gradient);
     return certificate;
 }

@@ -34,7 +34,8 @@ enum {
     SMOOTH_CREDIT = 8, /* the run stops counting here, and a kink takes two off it */
     SPARE_MISSES = 3,  /* beyond two for each cut with weight */
     FIRST_REST = 4,
-    MOST_PIECES = 40 /* cuts with weight; among more, most matches are by chance */
+    MOST_PIECES =
+        40 /* cuts with weight, or pins; among more, most matches are by chance, and slots scarce */
 };
 
 static void forget_pieces(vu_solver *solver) {
@@ -279,7 +280,7 @@ step_kind curvature_learn(vu_solver *solver, double ratio, bundle_cut *arrival) 
         curvature->rest--;
         return STEP_PROXIMAL;
     }
-    if (solver->model.active > MOST_PIECES)
+    if (solver->model.active > MOST_PIECES || solver->pins > MOST_PIECES)
         return STEP_PROXIMAL;
     if (smooth)
         return learn_smooth(solver, ratio) ? STEP_SMOOTH : STEP_PROXIMAL;

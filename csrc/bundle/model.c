@@ -4,8 +4,6 @@
    opposite: it credits each cut with most of its piece's curvature, which carries the cut to the
    centre, and measures d in the quasi-Newton metric. The ties between the cuts then fix d along V,
    and the metric gives it the Newton step along U. */
-#include <string.h>
-
 #include "bundle/state.h"
 
 /* Gamma of the published method: eta is this multiple of the least that would do. */
@@ -26,6 +24,8 @@ static const double TRUSTED_ROUNDS = 1.5;
 static const double KEPT_ERROR = 0.1;
 /* A U-step uses the cuts that had weight within this many trials. */
 enum { U_STEP_MEMORY = 12 };
+/* Pins are revised at most this often per model. The later half only add, so as not to cycle. */
+enum { PIN_ROUNDS = 8 };
 
 void model_set_kind(vu_solver *solver, step_kind kind) {
     if (kind != solver->kind)
@@ -50,7 +50,8 @@ static void choose_eta(vu_solver *solver) {
     solver->eta = ETA_MARGIN * least;
     const double working = bundle->qp.factors.size;
     const bool affordable = (double)solver->space.n * working * working < MOST_TILTING_WORK;
-    const double tilt = affordable ? solver->eta : 0;
+    const double tilt =
+        affordable && !(solver->bounded && bounds_use_pins(solver)) ? solver->eta : 0;
     if (tilt != solver->model.tilt || (tilt > 0 && solver->moved) || solver->kind != STEP_PROXIMAL)
         bundle_unlist(bundle);
     solver->model.tilt = tilt;
@@ -117,7 +118,7 @@ static double penalty_error(vu_solver *solver, int slot) {
 static bool takes_part(const vu_solver *solver, int slot) {
     const vu_bundle *bundle = &solver->bundle;
     const bundle_cut *cut = &bundle->cuts[slot];
-    if (!cut->present)
+    if (!cut->present || (cut->group == QP_BOUND && bounds_use_pins(solver)))
         return false;
     if (solver->kind == STEP_PROXIMAL || slot < bundle->fixed || slot == bundle->centre)
         return true;
@@ -126,7 +127,7 @@ static bool takes_part(const vu_solver *solver, int slot) {
     return cut->used + U_STEP_MEMORY >= bundle->clock;
 }
 
-static void list_cut(vu_solver *solver, int slot) {
+void model_list_cut(vu_solver *solver, int slot) {
     vu_bundle *bundle = &solver->bundle;
     bundle_cut *cut = &bundle->cuts[slot];
     double error;
@@ -141,39 +142,12 @@ static void list_cut(vu_solver *solver, int slot) {
         if (!cut->listed)
             list_vector(solver, slot, bundle_gradient(bundle, slot));
     }
-    if (!cut->listed)
+    if (!cut->listed) {
+        bounds_mask(solver, qp_vector(&bundle->qp, slot));
         qp_set_cut(&bundle->qp, slot, cut->group);
+    }
     cut->listed = true;
-    bundle->qp.errors[slot] = error;
-}
-
-/* Bounds get a slot only once a step crosses them. Returns whether any did. */
-static bool list_crossed_bounds(vu_solver *solver) {
-    vu_bundle *bundle = &solver->bundle;
-    const extent n = solver->space.n;
-    bool added = false;
-    memset(solver->bound_listed, 0, 2 * (size_t)n * sizeof(bool));
-    for (int slot = bundle->fixed; slot < bundle->qp.count; slot++) {
-        const bundle_cut *cut = &bundle->cuts[slot];
-        if (cut->present && cut->group == QP_BOUND && bundle->qp.errors[slot] < INFINITY)
-            solver->bound_listed[n + cut->row] = true;
-    }
-    for (extent j = 0; j < n; j++) {
-        const double reached = solver->centre.x[j] + solver->model.step[j];
-        const bool below = reached < solver->lower[j];
-        const int row = below ? ~(int)j : (int)j;
-        if (!(below || reached > solver->upper[j]) || solver->bound_listed[n + row])
-            continue;
-        if (!bundle_has_room(bundle))
-            break;
-        const int slot = bundle_claim(bundle, QP_BOUND);
-        bundle->cuts[slot].row = row;
-        space_clear(&solver->space, bundle_gradient(bundle, slot));
-        bundle_gradient(bundle, slot)[j] = below ? -1 : 1;
-        list_cut(solver, slot);
-        added = true;
-    }
-    return added;
+    bundle->qp.errors[slot] = error - bounds_pinned_rise(solver, slot);
 }
 
 /* Solve the QP as it stands, within the bounds. */
@@ -187,7 +161,7 @@ bool model_solve_again(vu_solver *solver) {
             space_copy(&solver->space, qp->step, solver->model.step);
         else
             metric_unmap_step(&solver->metric, qp->step, solver->model.step);
-    } while (list_crossed_bounds(solver));
+    } while (bounds_list_crossed(solver));
     return true;
 }
 
@@ -218,47 +192,41 @@ static void predict(vu_solver *solver) {
     for (int slot = solver->bundle.fixed; slot < qp->count; slot++)
         model->active += qp->groups[slot] == QP_OBJECTIVE && qp->weights[slot] > 0;
     model->square = space_dot(&solver->space, qp->step, qp->step);
+    if (solver->pins > 0)
+        model->square += space_dot(&solver->space, solver->pinned_step, solver->pinned_step);
     model->violation = fmax(solver->centre.violation + qp->levels[QP_PENALTY], 0);
     model->linear = -qp->levels[QP_OBJECTIVE] - solver->penalty * qp->levels[QP_PENALTY];
     model->predicted = model->linear - bend * model->square / 2;
 }
 
-bool model_solve(vu_solver *solver) {
+static bool list_and_solve(vu_solver *solver) {
     vu_bundle *bundle = &solver->bundle;
-    choose_eta(solver);
+    bounds_refresh_pins(solver);
     for (int slot = 0; slot < bundle->qp.count; slot++) {
         if (takes_part(solver, slot))
-            list_cut(solver, slot);
+            model_list_cut(solver, slot);
         else if (bundle->cuts[slot].group == QP_BOUND)
             bundle_release(bundle, slot);
         else
             qp_remove_cut(&bundle->qp, slot);
     }
+    return model_solve_again(solver) && penalty_steer(solver);
+}
+
+bool model_solve(vu_solver *solver) {
+    vu_bundle *bundle = &solver->bundle;
     const vu_curvature *curvature = &solver->curvature;
+    choose_eta(solver);
     bundle->qp.mu = solver->kind == STEP_PROXIMAL ? solver->mu : curvature->mu * curvature->caution;
-    if (!model_solve_again(solver) || !penalty_steer(solver))
-        return false;
+    for (int round = 0;; round++) {
+        if (!list_and_solve(solver))
+            return false;
+        if (round == PIN_ROUNDS || !bounds_review_pins(solver, round < PIN_ROUNDS / 2))
+            break;
+    }
     predict(solver);
     if (solver->kind == STEP_PIECES && !allow_for_bending(solver))
         return false;
     bundle_mark_used(bundle);
     return true;
-}
-
-/* The trial is the centre plus the step, with active bounds met exactly. */
-void model_place_trial(vu_solver *solver) {
-    const vu_bundle *bundle = &solver->bundle;
-    double *x = solver->trial.x;
-    for (extent j = 0; j < solver->space.n; j++) {
-        const double reached = solver->centre.x[j] + solver->model.step[j];
-        x[j] = fmin(fmax(reached, solver->lower[j]), solver->upper[j]);
-    }
-    if (solver->purpose != PURPOSE_DESCEND)
-        return;
-    for (int slot = bundle->fixed; slot < bundle->qp.count; slot++) {
-        const bundle_cut *cut = &bundle->cuts[slot];
-        if (cut->group == QP_BOUND && bundle->qp.weights[slot] > 0)
-            x[bound_variable(cut)] =
-                (cut->row < 0 ? solver->lower : solver->upper)[bound_variable(cut)];
-    }
 }

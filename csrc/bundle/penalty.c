@@ -106,7 +106,7 @@ bool vu_correct(vu_solver *solver, const double *rows, double *point) {
     if (converging && shift_rows(solver)) {
         solver->corrections++;
         solver->correction_error = cost;
-        model_place_trial(solver);
+        bounds_place_trial(solver);
     } else {
         solver->corrections = REVERTED;
         if (first)

@@ -110,13 +110,15 @@ static action conclude(vu_solver *solver) {
 
 /* The model promises little. Finish if the cuts certify that, or get the cuts that are lacking. */
 static action examine(vu_solver *solver) {
-    const vu_certificate found = certificate_form(solver, solver->work[0]);
+    const vu_certificate found = certificate_form(solver, solver->work[0], NULL);
     const vu_certificate limits = certificate_limits(solver);
     const bool stationary = found.slope <= limits.slope && found.error <= limits.error;
     note_progress(solver,
                   fmax(found.slope / limits.slope, 1) + fmax(found.radius / limits.radius, 1));
-    if (stationary && solver->feasible && may_slope_on(solver, found, limits))
+    if (stationary && solver->feasible && may_slope_on(solver, found, limits)) {
+        solver->probing = true;
         return lengthen(solver);
+    }
     if (found.radius > limits.radius)
         return renew(solver, certificate_remotest_cut(solver), limits.radius / 2);
     if (stationary)
@@ -150,7 +152,7 @@ partita_status vu_propose(vu_solver *solver, double *point) {
         return give_up(solver);
     solver->purpose = next == ACTION_RENEW ? PURPOSE_RENEW : PURPOSE_DESCEND;
     solver->corrections = 0;
-    model_place_trial(solver);
+    bounds_place_trial(solver);
     scaling_write_point(solver, solver->trial.x, point);
     return STATUS_RUNNING;
 }

@@ -73,6 +73,11 @@ struct vu_solver {
     double *changes, *log_changes, *largest_changes;
     bool *bound_listed; /* (2 n): which bounds have a slot */
 
+    bool bounded; /* some bound is finite */
+    int *pinned;  /* (n): -1 to the lower bound, 1 to the upper, or 0 */
+    double *pinned_step;
+    extent pins;
+
     vu_point centre, trial;
     double *gradient, *jacobian; /* at the trial */
     double cut_value, rounding;  /* of the trial's cut */
@@ -95,7 +100,9 @@ struct vu_solver {
     long last_progress, last_not_finite;
     double progress_measure;
     bool moved;
-    bool unchallenged; /* the last step fell all the way that the model predicted */
+    bool unchallenged; /* the last serious step, or probe, fell all the way that the model predicted
+                        */
+    bool probing;      /* the step was lengthened to see whether a faint slope goes on */
     bool rows_concave; /* some row has been seen to bend down */
     bool feasible;     /* the centre meets the constraints, within the tolerance */
 
@@ -150,7 +157,17 @@ void scaling_review(vu_solver *solver);
 void model_set_kind(vu_solver *solver, step_kind kind);
 bool model_solve(vu_solver *solver);
 bool model_solve_again(vu_solver *solver);
-void model_place_trial(vu_solver *solver);
+void model_list_cut(vu_solver *solver, int slot);
+
+/* bounds.c */
+bool bounds_use_pins(const vu_solver *solver);
+void bounds_refresh_pins(vu_solver *solver);
+double bounds_pinned_rise(const vu_solver *solver, int slot);
+bool bounds_list_crossed(vu_solver *solver);
+bool bounds_review_pins(vu_solver *solver, bool may_release); /* returns whether they changed */
+void bounds_mask(const vu_solver *solver, double *vector);
+void bounds_hold_back(const vu_solver *solver, double *gradient, double *multipliers);
+void bounds_place_trial(vu_solver *solver); /* at the centre plus the step */
 
 /* penalty.c */
 bool penalty_is_largest(const vu_solver *solver);
@@ -175,7 +192,7 @@ double merit_rounding(const vu_solver *solver);
 double error_tolerance(const vu_solver *solver);
 double cut_noise(const vu_solver *solver, const bundle_cut *cut, double square);
 bool rows_are_met(const vu_solver *solver);
-vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient);
+vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient, double *of_pins);
 vu_certificate certificate_limits(const vu_solver *solver);
 int certificate_remotest_cut(const vu_solver *solver);
 

@@ -147,7 +147,7 @@ static void shorten_steps(vu_solver *solver, double factor) {
 static double plain_mu(vu_solver *solver) {
     const double square = 2 * solver->bundle.cuts[solver->bundle.centre].trial.square;
     const double along = solver->bundle.qp.mu * solver->model.square / square;
-    const double ratio = certificate_form(solver, solver->work[0]).slope / sqrt(square);
+    const double ratio = certificate_form(solver, solver->work[0], NULL).slope / sqrt(square);
     return fmin(fmax(ratio, along), LARGEST_CHANGE * LARGEST_CHANGE * along);
 }
 
@@ -221,7 +221,9 @@ int vu_update(vu_solver *solver, const vu_sample *sample) {
         !serious && (penalty_learn_from_null_step(solver) || penalty_rejects_trial(solver));
     if (solver->purpose == PURPOSE_DESCEND) {
         solver->u_steps += solver->kind != STEP_PROXIMAL;
-        solver->unchallenged = serious && fall > EXCELLENT_SHARE * solver->model.linear;
+        if (serious || solver->probing)
+            solver->unchallenged = fall > EXCELLENT_SHARE * solver->model.linear;
+        solver->probing = false;
         control_steps(solver, serious, fall, too_long);
     } else if (solver->purpose == PURPOSE_RENEW) {
         bundle_release(&solver->bundle, solver->renewed);

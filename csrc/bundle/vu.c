@@ -8,8 +8,9 @@ static void allocate(vu_solver *solver) {
     double **vectors[] = {&solver->lower,         &solver->upper,       &solver->units,
                           &solver->last_gradient, &solver->changes,     &solver->largest_changes,
                           &solver->centre.x,      &solver->trial.x,     &solver->log_changes,
-                          &solver->gradient,      &solver->uncorrected, &solver->model.step,
-                          &solver->work[0],       &solver->work[1],     &solver->work[2]};
+                          &solver->gradient,      &solver->uncorrected, &solver->pinned_step,
+                          &solver->model.step,    &solver->work[0],     &solver->work[1],
+                          &solver->work[2]};
     for (size_t k = 0; k < sizeof vectors / sizeof *vectors; k++)
         *vectors[k] = arena_doubles(memory, n, 1);
     solver->row_scales = arena_doubles(memory, rows, 1);
@@ -17,6 +18,7 @@ static void allocate(vu_solver *solver) {
     solver->trial.rows = arena_doubles(memory, rows, 1);
     solver->jacobian = arena_doubles(memory, rows, n);
     solver->bound_listed = arena_take(memory, 2, n, sizeof(bool));
+    solver->pinned = arena_ints(memory, n);
     solver->model.bends = arena_doubles(memory, fixed + solver->settings.bundle_size, 1);
     bundle_init(&solver->bundle, memory, solver->space, fixed, solver->settings.bundle_size);
     metric_init(&solver->metric, memory, solver->space);
@@ -35,8 +37,10 @@ vu_solver *vu_create(const vu_settings *settings, const double *lower, const dou
     }
     space_copy(&solver->space, lower, solver->lower);
     space_copy(&solver->space, upper, solver->upper);
-    for (extent j = 0; j < settings->n; j++)
+    for (extent j = 0; j < settings->n; j++) {
         solver->units[j] = 1;
+        solver->bounded |= isfinite(lower[j]) || isfinite(upper[j]);
+    }
     for (int row = 0; row < solver->bundle.fixed; row++)
         solver->bundle.cuts[row] = (bundle_cut){.present = true, .group = QP_PENALTY, .row = row};
     /* The two rows of an equality tie with the zero, and would otherwise cancel at any weight. */
@@ -75,9 +79,10 @@ vu_progress vu_get_progress(const vu_solver *solver, double *centre) {
 
 vu_certificate vu_get_certificate(vu_solver *solver, const vu_duals *duals) {
     const vu_bundle *bundle = &solver->bundle;
-    const vu_certificate certificate = certificate_form(solver, duals->residual);
     space_clear(&solver->space, duals->subgradient);
     space_clear(&solver->space, duals->bound_multipliers);
+    const vu_certificate certificate =
+        certificate_form(solver, duals->residual, duals->bound_multipliers);
     for (int row = 0; row < solver->settings.rows; row++)
         duals->multipliers[row] = 0;
     for (int slot = 0; slot < bundle->qp.count; slot++) {

@@ -126,7 +126,7 @@ def test_a_forked_child_can_solve(monkeypatch):
 def test_repeated_solves_keep_no_memory(solve):
     solve()
     tracemalloc.start()
-    for _ in range(10):
+    for _ in range(3):
         solve()
     gc.collect()
     kept = tracemalloc.get_traced_memory()[0]

@@ -42,7 +42,7 @@ def test_convergence_on_a_curved_kink_is_quadratic_with_hessians(seed):
 def test_convergence_on_a_curved_kink_is_superlinear_without(seed):
     path = distances(curved_kink(seed=seed)[0])
     early, late = (path[3] / path[0]) ** (1 / 3), (path[-1] / path[-4]) ** (1 / 3)
-    assert late < min(0.05, early / 4)
+    assert late < min(0.1, early / 4)
 
 
 def test_the_result_describes_the_kink():

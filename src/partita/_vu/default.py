@@ -71,15 +71,13 @@ def _take_trial(solver: Solver, oracle: Oracle, trial: Floats, newton: NewtonSte
 def _settings(oracle: Oracle, tol: float, options: VUOptions) -> dict[str, object]:
     problem, objective = oracle.problem, oracle.objective
     precision = max(objective.precision, problem.constraints.precision)
-    bounded = np.count_nonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
-    roomy = min(2 * problem.n + 10 + bounded, max(BUNDLE_ENTRIES // problem.n, FEWEST_CUTS))
     slope_error = 0 if problem.constraints.has_jacobian else 10 * math.sqrt(precision)
     if not objective.has_gradient:
         slope_error = max(SLOPE_ERROR, 10 * math.sqrt(precision))
     return {
         "n": problem.n,
         "rows": oracle.rows.count,
-        "bundle_size": options.bundle_size or roomy,
+        "bundle_size": _slots(oracle, options),
         "threads": resolve_threads(),
         "isa": instruction_set(),
         "u_steps": options.u_steps,
@@ -90,6 +88,16 @@ def _settings(oracle: Oracle, tol: float, options: VUOptions) -> dict[str, objec
         "gradient_precision": slope_error,
         "penalty": options.penalty or 0,
     }
+
+
+def _slots(oracle: Oracle, options: VUOptions) -> int:
+    """Active bounds take slots too, unless the bundle is small and pins can stand in."""
+    problem = oracle.problem
+    affordable = max(BUNDLE_ENTRIES // problem.n, FEWEST_CUTS)
+    cuts = options.bundle_size or min(2 * problem.n + 10, affordable)
+    bounded = np.count_nonzero(np.isfinite(problem.lower) | np.isfinite(problem.upper))
+    pinned = cuts < 2 * problem.n and not oracle.rows.count
+    return cuts if pinned else cuts + min(int(bounded), affordable)
 
 
 def _record(solver: Solver) -> dict[str, object]:

@@ -161,7 +161,8 @@ class KnownIteration:
 
     def _row_rounding(self) -> Floats:
         terms = np.abs(self.point.rows) + np.abs(self.jacobians[1]) @ np.abs(self.point.x)
-        return self.problem.precision * terms
+        rounding: Floats = self.problem.precision * terms
+        return rounding
 
     def _rounding(self) -> float:
         """The likely error of the merit function at the point."""

@@ -17,6 +17,7 @@ _HOMES = {
     "minimize_blocks": "_ssle.blocks",
     "minimize_max_eigenvalue": "_spectral",
     "penalty": "_classical",
+    "plot": "_plot",
     "read_sdpa": "_spectral",
     "solve_sdp": "_spectral",
     "ssle": "_ssle",
@@ -28,8 +29,6 @@ __all__ = ["Result", "Status", "minimize", "show_config"]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "plot":
-        return import_module("partita.plot")
     if name not in _HOMES:
         raise AttributeError(f"module 'partita' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"partita.{_HOMES[name]}"), name)

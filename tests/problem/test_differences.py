@@ -106,6 +106,13 @@ def test_curvature_that_blocks_both_sides_of_a_coordinate(precise):
     assert_allclose(gradient_inside(x, disc, precise), smooth_gradient(x), atol=TOLERANCE[precise])
 
 
+@either_order
+def test_at_the_very_centre_of_a_thin_slab(precise):
+    x = np.array([0.7, 0.3])
+    slab = LinearConstraint([[1, 1], [-1, -1]], [1 - 9e-10, -1 - 9e-10])
+    assert_allclose(gradient_inside(x, slab, precise), smooth_gradient(x), atol=1e-4)
+
+
 def test_equalities_do_not_restrict_probes():
     x = np.array([0.5, 0.5])
     both = LinearConstraint([[1, 1], [1, 0]], [1, 0], [1, 9])

@@ -73,7 +73,6 @@ def test_constraints_stack_in_the_order_given():
     assert_allclose(stacked.jacobian(x), jacobian, atol=1e-6)
     assert_allclose(stacked.sparse_jacobian(x, precise=True).toarray(), jacobian, atol=1e-9)
     assert_array_equal(stacked.hessian(x, np.arange(6.0)), [[0, 3], [3, 0]])
-    assert_array_equal(stacked.sparse_hessian(x, np.arange(6.0)).toarray(), [[0, 3], [3, 0]])
     assert (stacked.is_sparse, stacked.has_jacobian, stacked.has_hessian) == (True, False, False)
     assert [part.tolist() for part in stacked.split(np.arange(6))] == [[0], [1, 2], [3, 4], [5]]
     assert stacked.violation(stacked.values(x)) == 7

@@ -81,11 +81,6 @@ class Constraints:
         """Return the dense Σ weights_j ∇²c_j(x) over the constraints that have a Hessian."""
         return sum(map(dense, self._hessians(x, weights)), np.zeros((x.size, x.size)))
 
-    def sparse_hessian(self, x: Floats, weights: Floats) -> "scipy.sparse.csr_array[np.float64]":
-        """Return the same sum in CSR form."""
-        terms = (scipy.sparse.csr_array(term) for term in self._hessians(x, weights))
-        return sum(terms, scipy.sparse.csr_array((x.size, x.size), dtype=np.float64))
-
     def split(self, multipliers: Floats) -> list[Floats]:
         """Cut an (m,) array into one array per constraint."""
         return [multipliers[rows].copy() for _, rows in self.parts]

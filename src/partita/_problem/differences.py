@@ -166,7 +166,9 @@ def _skewed_gradient(
     shift, factor = region.inner_ellipsoid(rows, steps)
     basis = np.linalg.inv(factor).transpose(0, 2, 1)
     directions = np.concatenate([shift[:, None], shift[:, None] + basis], axis=1) * steps[:, None]
-    wanted = np.column_stack([np.any(directions[:, 0] != 0, axis=1), free])
+    # At the centre of a thin set the shift is too small to move x, and its slope is zero.
+    is_shifted = np.any(region.X[rows] + directions[:, 0] / 2 != region.X[rows], axis=1)
+    wanted = np.column_stack([is_shifted, free])
     owners = rows[np.nonzero(wanted)[0]]
     slopes = np.zeros(wanted.shape)
     slopes[wanted] = directional_slopes(fun, region.X, f, owners, directions[wanted], precise)

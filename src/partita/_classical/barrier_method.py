@@ -1,0 +1,99 @@
+"""The barrier method, logarithmic or inverse."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partita._classical.descent import EXACT, ROUGH, descend
+from partita._classical.options import BarrierOptions
+from partita._classical.run import Run
+from partita._classical.stages import MOST_IDLE, Stages
+from partita._classical.terms import Barrier
+from partita._options import read_options
+from partita._result import Result, Status
+from partita._typing import UserFunction
+
+# The first μ, relative to a typical change of f. A warm start needs little push from the boundary.
+FIRST_PARAMETER, FIRST_WARM_PARAMETER = 1e-2, 1e-6
+# Each stage cuts the active slacks by this factor. They go with μ, or with √μ for the inverse.
+SLACK_FALL = 0.1
+# After a runaway the barrier pushes a slack no further than this many times its size.
+CEILING = 10.0
+
+
+def barrier(
+    fun: UserFunction,
+    x0: ArrayLike,
+    args: Any = (),
+    jac: Any = None,
+    hess: Any = None,
+    hessp: UserFunction | None = None,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: UserFunction | None = None,
+    **options: Any,
+) -> Result:
+    """Minimise f − μ Σ log c or f + μ Σ 1/c for falling μ, over the slacks c of all inequalities.
+
+    The objective is called only strictly inside, and a start outside is repaired first.
+    Equalities are an error.
+
+    Parameters
+    ----------
+    fun, x0, args, jac, hess, hessp, bounds, constraints, callback
+        As in `partita.minimize`. An iteration is one value of μ.
+    **options
+        ``term`` is "log" or "inverse", and ``parameters`` gives the values of μ. Also ``tol``,
+        ``maxiter``, ``time_limit``, ``disp``, ``history`` and ``warm_start``.
+
+    Returns
+    -------
+    Result
+        Each record of its ``history`` also has ``parameter``, ``term`` and ``merit``.
+
+    Examples
+    --------
+    >>> import partita as pt
+    >>> options = {"parameters": [1, 0.1], "history": True}
+    >>> result = pt.barrier(lambda x: x[0], [5.0], bounds=[(2, None)], **options)
+    >>> [stage.x.round(6) for stage in result.history]
+    [array([3.]), array([2.1])]
+    """
+    chosen = read_options(BarrierOptions, options)
+    run = Run((fun, x0, args, jac, hess, hessp, bounds, constraints), chosen, callback)
+    rows = run.problem.constraints
+    run.refuse(rows.lower == rows.upper, "barrier", "equalities")
+    if (status := run.get_inside()) is None and (status := run.begin(run.point.x)) is None:
+        status = _follow_path(run, chosen)
+    return run.finish(status)
+
+
+def _follow_path(run: Run, options: BarrierOptions) -> Status:
+    inverse = options.term == "inverse"
+    stages = Stages(run, options.parameters)
+    minimiser = partial(descend, accuracy=ROUGH if options.parameters is None else EXACT)
+    term = Barrier(_first_parameter(run, inverse), inverse)
+    while (status := stages.limit_reached()) is None:
+        term = replace(term, parameter=stages.parameter(term.parameter))
+        stages.minimise(minimiser, term)
+        if stages.outcome is Status.UNBOUNDED and not run.has_plunged:
+            # It is the barrier that falls without limit, where f is flat: level it off.
+            stages.go_back()
+            term = replace(term, ceiling=CEILING * np.maximum(run.spans, -run.point.excess))
+        if (status := stages.report(term)) is not None:
+            break
+        if stages.idle >= MOST_IDLE:
+            return run.last_word()
+        term = replace(term, parameter=term.parameter * SLACK_FALL ** (2 if inverse else 1))
+    return status
+
+
+def _first_parameter(run: Run, inverse: bool) -> float:
+    share = FIRST_PARAMETER if run.options.warm_start is None else FIRST_WARM_PARAMETER
+    parameter, spans = share * (run.slope or 1.0), run.spans
+    if inverse and spans.any():
+        parameter *= share * float(np.median(spans[spans > 0]))
+    return parameter

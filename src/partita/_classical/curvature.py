@@ -1,0 +1,66 @@
+"""A positive definite model of the Lagrangian's Hessian."""
+
+import numpy as np
+
+from partita._core.kkt import System
+from partita._typing import Floats, Mask
+
+# Powell's damping keeps at least this share of the model's curvature along a step.
+LEAST_SHARE = 0.2
+# From this many variables LAPACK beats the plain kernels.
+LAPACK_SIZE = 24
+
+
+class Curvature:
+    """Damped BFGS. The stiff part of a penalty or barrier is known, and is never learned."""
+
+    def __init__(self, size: Floats, slope: float) -> None:
+        """Start with the curvature at which a step along the gradient has about length ``size``."""
+        self.matrix: Floats = np.diag((slope or 1.0) / size**2)
+        self.is_fresh = True
+
+    def learn(self, step: Floats, change: Floats) -> None:
+        """Take in the ``change`` of the Lagrangian's gradient over ``step``."""
+        product = self.matrix @ step
+        modelled, seen = step @ product, step @ change
+        if not (0 < modelled < np.inf and np.isfinite(seen)):
+            return
+        if self.is_fresh and seen > 0:
+            self.matrix, product = self.matrix * (seen / modelled), product * (seen / modelled)
+            modelled = seen
+        if seen < LEAST_SHARE * modelled:
+            share = (1 - LEAST_SHARE) * modelled / (modelled - seen)
+            change, seen = share * change + (1 - share) * product, LEAST_SHARE * modelled
+        self.matrix += np.outer(change, change / seen) - np.outer(product, product / modelled)
+        self.is_fresh = False
+
+    def offer(self, hessian: Floats) -> None:
+        """Take the true Hessian in place of the model, if it is positive definite."""
+        try:
+            usable = np.isfinite(np.linalg.cholesky(hessian)).all()
+        except np.linalg.LinAlgError:
+            return
+        if usable:
+            self.matrix, self.is_fresh = hessian, False
+
+    def solve(self, jacobian: Floats, weights: Floats, held: Mask, right_side: Floats) -> Floats:
+        """Solve (B + QᵀW Q) d = right_side for Q = (I, J), with d = 0 where ``held``.
+
+        This is SSLE's system when every quantity has a slack of 1 and its weight as multiplier.
+        """
+        m, n = jacobian.shape
+        lower, upper = np.where(held, 0.0, -np.inf), np.where(held, 0.0, 1.0)
+        limits = (lower, upper, np.full(m, -np.inf), np.ones(m))
+        zeros, multipliers = np.zeros(n + m), np.array([np.zeros(n + m), weights])
+        system = System(
+            limits,
+            zeros,
+            zeros[:n],
+            jacobian[None],
+            self.matrix,
+            multipliers,
+            lapack=n >= LAPACK_SIZE,
+        )
+        system.load(right_side, np.zeros(2 * (n + m)), zeros[n:])
+        system.solve()
+        return system.solutions()[0].ravel()

@@ -1,0 +1,117 @@
+"""The methods against planted, published and closed-form answers."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+import scipy.optimize
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.optimize import LinearConstraint
+
+import partita as pt
+from benchmarks.problems import hock_schittkowski
+from benchmarks.problems.classical import planted_convex
+from benchmarks.problems.troubles import TROUBLES, faults
+
+VARIANTS = [
+    ("penalty", {}),
+    ("penalty", {"shifts": False}),
+    ("penalty", {"term": "exact"}),
+    ("penalty", {"phi": lambda t: max(t, 0) ** 4, "psi": lambda t: np.cosh(t) - 1}),
+    ("barrier", {}),
+    ("barrier", {"term": "inverse"}),
+    ("zoutendijk", {}),
+]
+# The penalty method evaluates the objective outside. Straight feasible steps cannot follow a thin
+# curved set, and stall one float from the minimum of a huge objective. A start at which every
+# gradient vanishes gives a first-order method nothing.
+BEYOND_REACH = {
+    "penalty": {
+        "entropy whose domain is a constraint",
+        "root over a disc",
+        "roots that end at a vertex",
+        "NaN just beyond the active constraint",
+        "every gradient vanishes at the start",
+    },
+    "barrier": set(),
+    "zoutendijk": {
+        "a ring 1e-4 wide",
+        "a circle as two inequalities",
+        "two discs that touch",
+        "Rosenbrock times 1e+12",
+    },
+}
+
+
+@pytest.mark.parametrize(("method", "options"), VARIANTS)
+@given(seed=st.integers(0, 10**6), n=st.integers(3, 6), exponent=st.integers(-6, 4))
+@settings(max_examples=4)
+def test_finds_the_planted_solution_at_any_scale(method, options, seed, n, exponent):
+    problem, solution, multipliers = planted_convex(seed, n, equalities=int(method != "barrier"))
+    scale, fun, jac = 10.0**exponent, problem["fun"], problem["jac"]
+    problem |= {"fun": lambda x: scale * fun(x), "jac": lambda x: scale * jac(x)}
+    result = scipy.optimize.minimize(**problem, method=getattr(pt, method), options=options)
+    assert result.success
+    assert_allclose(result.x, solution, atol=1e-4)
+    assert_allclose(result.multipliers[0] / scale, multipliers, atol=1e-3)
+    assert_allclose(result.bound_multipliers / scale, -np.eye(n)[0], atol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["penalty", "barrier", "zoutendijk"])
+@pytest.mark.parametrize("name", ["HS12", "HS15", "HS21", "HS35", "HS43", "HS57"])
+def test_solves_hock_schittkowski_problems(method, name):
+    pytest.importorskip("optiprofiler")
+    verdict = hock_schittkowski.judge(
+        hock_schittkowski.load(name), partial(pt.minimize, method=method)
+    )
+    assert verdict.solved
+    assert method == "penalty" or verdict.calls_outside == 0
+
+
+@pytest.mark.parametrize("method", ["penalty", "barrier", "zoutendijk"])
+def test_troubles(method):
+    found, tried = {}, 0
+    for case in TROUBLES:
+        if case.name in BEYOND_REACH[method]:
+            continue
+        try:
+            found[case.name] = faults(
+                case, partial(pt.minimize, method=method), method != "penalty"
+            )
+            tried += 1
+        except ValueError as error:
+            found[case.name] = [] if f'"{method}" takes no equalities' in str(error) else [error]
+    assert {name: each for name, each in found.items() if each} == {}
+    assert tried > len(TROUBLES) / 2
+
+
+def test_a_barrier_that_falls_for_ever_is_not_taken_for_an_unbounded_objective():
+    result = pt.barrier(lambda x: (x[0] + 1) ** 2, [1, 1], bounds=[(0, None)] * 2)
+    assert result.success
+    assert result.x[0] < 1e-7
+    assert result.x[1] < 100
+
+
+def test_a_penalty_that_is_too_weak_at_first_is_raised():
+    box = LinearConstraint([1], -1, 1)
+    result = pt.penalty(lambda x: -(x[0] ** 3), 0.5, constraints=box, parameters=[0.1] + [50] * 20)
+    assert result.success
+    assert_allclose(result.x, 1)
+
+
+@pytest.mark.parametrize("method", ["penalty", "barrier"])
+def test_a_larger_problem_with_many_active_bounds(method):
+    target = np.random.default_rng(0).normal(size=60)
+    result = pt.minimize(
+        lambda x: np.sum((x - target) ** 2),
+        np.zeros(60),
+        method=method,
+        jac=lambda x: 2 * (x - target),
+        bounds=[(0, None)],
+        constraints=LinearConstraint(np.ones(60), ub=5),
+    )
+    level = scipy.optimize.brentq(lambda t: np.maximum(target - t, 0).sum() - 5, 0, 9)
+    assert result.success
+    assert_allclose(result.x, np.maximum(target - level, 0), atol=1e-6)

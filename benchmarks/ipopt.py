@@ -14,8 +14,8 @@ OPTIONS = {
     "ipopt.hessian_approximation": "limited-memory",
     "ipopt.print_level": 0,
     "ipopt.sb": "yes",
-    # Its default of 3,000 spends many minutes on one discontinuous problem, and still fails.
-    "ipopt.max_iter": 500,
+    # On two slow problems it would go on for many minutes, to no gain.
+    "ipopt.max_cpu_time": 30.0,
     # By default Ipopt widens every limit by 1e-8 of its size, which the judge counts against it.
     "ipopt.bound_relax_factor": 0.0,
     "ipopt.constr_viol_tol": 1e-7,

@@ -69,6 +69,8 @@ WORDS = [
 ]
 ENCODINGS = ["utf-8"] * 6 + ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "latin-1"]
 SLOWEST_SECONDS = 2
+# Accepted inputs are mutated further: a few, and short ones, so that the rate stays high.
+MOST_KEPT, LONGEST_KEPT = 10, 500
 
 
 def mutate(rng, parts, novelties):
@@ -151,7 +153,8 @@ def main():
         try:
             if is_accepted(content):
                 accepted += 1
-                corpus[len(SEEDS) :] = [*corpus[len(SEEDS) :][-20:], text]
+                if len(text) < LONGEST_KEPT:
+                    corpus[len(SEEDS) :] = [*corpus[len(SEEDS) :][-MOST_KEPT:], text]
         except Exception:
             traceback.print_exc()
             print(f"seed {arguments.seed}, input {tried}: {content[:2000]!r}")

@@ -6,6 +6,8 @@
 /* Dependent links make the Schur complement singular, so its diagonal grows by this share. That
    acts on the change of the multipliers, and so leaves no error at a solution. */
 static const double LINK_REGULARISATION = 1e-12;
+/* If the blocks' equalities leave less than this share of a link's diagonal, it is rounding. */
+static const double LEAST_MOBILITY = 1e-12;
 /* τ is this share of the fall that the predictor promises, per side. It then falls no faster than
    the rest of the error, which a quasi-Newton model removes only linearly. */
 static const double CENTRING = 0.15;
@@ -32,11 +34,12 @@ static bool border_factor(coupled_solver *solver) {
         border->scale[a] = border->scale[pairs + a] = 1.0 / sqrt(products[plan->slot[a]]);
     }
     for (ptrdiff_t a = 2 * pairs; a < size; a++) {
-        double diagonal = (1.0 + LINK_REGULARISATION) * fabs(matrix[a * (size + 1)]) +
-                          plan->t * solver->links.compliance[a - 2 * pairs];
-        /* An equality that no variable can move keeps its multiplier. */
-        matrix[a * (size + 1)] = diagonal > 0 ? diagonal : 1.0;
-        border->scale[a] = diagonal > 0 ? 1.0 / sqrt(diagonal) : 0.0;
+        double *diagonal = &matrix[a * (size + 1)];
+        double compliance = plan->t * solver->links.compliance[a - 2 * pairs];
+        /* An equality that the blocks cannot move, or that theirs imply, keeps its multiplier. */
+        bool movable = *diagonal > LEAST_MOBILITY * solver->totals.table[(size + 2) * size + a];
+        *diagonal = (movable ? (1.0 + LINK_REGULARISATION) * *diagonal : 0.0) + compliance;
+        border->scale[a] = *diagonal > 0 ? 1.0 / sqrt(*diagonal) : 0.0;
     }
     for (ptrdiff_t a = 0; a < size; a++) {
         for (ptrdiff_t b = 0; b <= a; b++)

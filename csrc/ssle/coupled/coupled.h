@@ -97,7 +97,14 @@ const coupled_report *coupled_progress(const coupled_solver *solver);
 /* Puts the latest iterate into `x`, `rows` and the multipliers. The run cannot go on after this. */
 void coupled_export(coupled_solver *solver);
 
-/* The latest direction before any block shortened it, into `x`. For tests. */
-void coupled_export_direction(coupled_solver *solver);
+typedef struct {
+    int pairs;
+    double link_tau;
+    bool reweighed; /* the direction was solved for again, with the blocks' step lengths */
+} coupled_system;
+
+/* Lets tests rebuild the latest system: puts its direction into `x`, and each block's τ and B₀
+   into `blocks` (P, 2). */
+coupled_system coupled_inspect(coupled_solver *solver, double *blocks);
 
 #endif

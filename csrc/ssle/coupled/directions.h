@@ -163,16 +163,19 @@ static inline void gather_link_rows(piece_scratch *scratch, ptrdiff_t touched) {
     ptrdiff_t kept = 2 * scratch->plan->pairs, count = kept + touched;
     ptrdiff_t size = border_columns(scratch->plan);
     const lane *columns = scratch->columns, *weighted = scratch->weighted;
-    for (ptrdiff_t a = kept; a < count; a++)
+    for (ptrdiff_t a = kept; a < count; a++) {
+        ptrdiff_t row = kept + scratch->touched[a - kept];
         for (ptrdiff_t b = 0; b <= a; b++) {
-            lane entry = dot(n, weighted + a * n, columns + b * n) +
-                         dot(equalities, weighted + count * n + a * equalities,
-                             columns + count * n + b * equalities);
-            ptrdiff_t row = kept + scratch->touched[a - kept];
             ptrdiff_t column = b < kept ? b : kept + scratch->touched[b - kept];
+            lane entry = dot(n, weighted + a * n, columns + b * n);
+            if (b == a)
+                scratch->table[(size + 2) * size + row] += sum_lanes(entry);
+            entry += dot(equalities, weighted + count * n + a * equalities,
+                         columns + count * n + b * equalities);
             scratch->table[row < column ? column * size + row : row * size + column] +=
                 sum_lanes(entry);
         }
+    }
 }
 
 static inline void piece_gather(coupled_piece *piece, piece_scratch *scratch) {

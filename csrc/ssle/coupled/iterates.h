@@ -154,7 +154,7 @@ static inline void piece_arrive(coupled_piece *piece, piece_scratch *scratch) {
     piece_measure(piece, scratch);
 }
 
-static inline void piece_export(const coupled_piece *piece, piece_scratch *scratch) {
+static inline void piece_export(coupled_piece *piece, piece_scratch *scratch) {
     const coupled_group *group = scratch->group;
     const coupled_exchange *exchange = scratch->plan->exchange;
     const ssle_pack *pack = &piece->pack;

@@ -128,4 +128,8 @@ void coupled_export(coupled_solver *solver) {
     solver->request = REQUEST_DONE;
 }
 
-void coupled_export_direction(coupled_solver *solver) { run_sweep(solver, SWEEP_INSPECT); }
+coupled_system coupled_inspect(coupled_solver *solver, double *blocks) {
+    solver->plan.inspected = blocks;
+    run_sweep(solver, SWEEP_INSPECT);
+    return (coupled_system){solver->plan.pairs, solver->links.tau, solver->search.reweighed};
+}

@@ -47,7 +47,7 @@ typedef struct {
 typedef struct {
     double noise, found_noise;  /* in the merit function: expected, and met in a search */
     double steepest, strongest; /* the largest gradient so far, and the same times size */
-    double curvature;           /* the largest seen of the objective */
+    double curvature;           /* of the objective, along recent steps */
     double squares, size;       /* SUM_SQUARES and MOST_SIZE at the point */
     double imbalance;           /* SUM_IMBALANCE at the point */
     double relative_residual, gap_scale;

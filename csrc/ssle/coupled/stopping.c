@@ -4,8 +4,17 @@
 
 /* τ stops falling at this share of the gap that is allowed. */
 static const double LEAST_GAP_SHARE = 0.3;
-/* When no step helps, a gradient may keep this many of its own errors. */
+/* When no step helps, a residual may keep this many of its own errors. */
 static const double ROUNDING_ALLOWANCE = 1e3;
+/* A gradient from differences may then miss the tolerance by this factor. */
+static const double DIFFERENCES_ALLOWANCE = 1e2;
+/* A value near zero is a difference of larger terms; the gap is judged beside this share of them.
+ */
+static const double LEAST_GAP_SCALE = 1e-5;
+/* A shorter move than this cannot tell curvature from a kink or from rounding. */
+static const double TELLING_MOVE = 1e-6;
+/* Each such move keeps this share of the curvature seen before. */
+static const double CURVATURE_MEMORY = 0.5;
 /* A run has diverged once x or f has grown by the first factor, or stalls after the second. */
 static const double DIVERGED = 1e20, STALLED_FAR_OUT = 1e10;
 /* Below the noise in f, progress is a residual this far under its best. */
@@ -16,19 +25,25 @@ static const double MOST_IDLE = 20, MOST_IDLE_SHARE = 0.1;
 static const double SAME_VIOLATION = 0.1;
 enum { MOST_JAMMED_STEPS = 20 };
 
+static double typical_size(const coupled_solver *solver) {
+    return sqrt(solver->past.squares / (double)solver->variables);
+}
+
 /* Notes how large the objective's variation has been, which is the yardstick for a small one. */
 static void note_scales(coupled_solver *solver) {
     const double *sum = solver->totals.sum, *most = solver->totals.most;
     coupled_memory *past = &solver->past;
     past->squares = sum[SUM_SQUARES];
-    double size = sqrt(past->squares / (double)solver->variables);
-    if (sum[SUM_SG] > 0 && sum[SUM_SS] > 0)
-        past->curvature = fmax(past->curvature, sum[SUM_SG] / sum[SUM_SS]);
+    double size = typical_size(solver);
+    bool telling = solver->report.iterations == 1 || solver->search.longest_move > TELLING_MOVE;
+    if (telling && sum[SUM_SS] > 0)
+        past->curvature = fmax(CURVATURE_MEMORY * past->curvature, sum[SUM_SG] / sum[SUM_SS]);
     past->steepest = fmax(past->steepest, fmax(most[MOST_GRADIENT], past->curvature * size));
     past->strongest = fmax(past->strongest, fmax(most[MOST_PULL], past->curvature * size * size));
     /* An objective that has shown no slope at all sets no scale. */
     solver->plan.unit = past->steepest > 0 ? fmin(past->steepest, 1.0) : 1.0;
     double least = past->strongest > 0 ? fmin(past->strongest, 1.0) : 1.0;
+    least = fmax(least, LEAST_GAP_SCALE * sum[SUM_TERMS]);
     past->gap_scale = fmax(fmin(fabs(solver->report.value), sum[SUM_TERMS]), least);
 }
 
@@ -72,25 +87,35 @@ static bool has_run_off(const coupled_solver *solver, double factor) {
            (past->size > factor * past->first_size || value < -factor * past->first_terms);
 }
 
+static bool is_stationary(const coupled_solver *solver, bool exhausted) {
+    const coupled_accuracy *accuracy = &solver->problem->accuracy;
+    const coupled_memory *past = &solver->past;
+    double size = typical_size(solver), tolerance = accuracy->stationarity, blur = 0.0;
+    if (accuracy->gradient_precision > accuracy->value_precision) {
+        /* Differences may be small only because rounding in f hides the slope. */
+        double terms = solver->problem->terms ? (double)solver->blocks : 1.0;
+        blur = accuracy->gradient_precision * fabs(solver->report.value) / (terms * size);
+        if (blur > DIFFERENCES_ALLOWANCE * tolerance * fmax(past->steepest, solver->plan.unit))
+            return false;
+    }
+    if (past->relative_residual <= tolerance)
+        return true;
+    double error = accuracy->gradient_precision * past->curvature * size + blur;
+    double largest = (blur > 0 ? DIFFERENCES_ALLOWANCE : 1.0) * tolerance * past->steepest;
+    return exhausted && solver->report.optimality <= fmin(ROUNDING_ALLOWANCE * error, largest);
+}
+
 /* A run that is `exhausted` can take no further step, and may also pass on the evidence that its
    residuals are rounding error. */
 partita_status stopping_verdict(coupled_solver *solver, bool exhausted) {
-    const coupled_accuracy *accuracy = &solver->problem->accuracy;
     const coupled_report *report = &solver->report;
-    const coupled_memory *past = &solver->past;
-    bool stationary = past->relative_residual <= accuracy->stationarity;
-    bool complementary = report->gap <= accuracy->gap * past->gap_scale;
-    if (exhausted) {
-        double size = sqrt(past->squares / (double)solver->variables);
-        double error = accuracy->gradient_precision * past->curvature * size;
-        stationary |= report->optimality <= ROUNDING_ALLOWANCE * error &&
-                      report->optimality <= accuracy->stationarity * past->steepest;
-    }
+    bool stationary = is_stationary(solver, exhausted);
+    bool complementary = report->gap <= solver->problem->accuracy.gap * solver->past.gap_scale;
     if (has_run_off(solver, exhausted ? STALLED_FAR_OUT : DIVERGED))
         return report->equalities_hold ? STATUS_UNBOUNDED : STATUS_STALLED;
     if (stationary && complementary && report->equalities_hold)
         return STATUS_CONVERGED;
-    bool jammed = report->iterations - past->jammed_since >= MOST_JAMMED_STEPS;
+    bool jammed = report->iterations - solver->past.jammed_since >= MOST_JAMMED_STEPS;
     return exhausted || jammed ? STATUS_STALLED : STATUS_RUNNING;
 }
 

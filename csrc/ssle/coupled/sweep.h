@@ -24,7 +24,7 @@ typedef enum {
     SWEEP_CHECK,   /* take the rows at the trials, and pull back or shorten */
     SWEEP_JUDGE,   /* sum the merit function's change */
     SWEEP_EXPORT,  /* write the iterate to the exchange */
-    SWEEP_INSPECT, /* write the direction to the exchange */
+    SWEEP_INSPECT, /* write the direction to the exchange, and τ and B₀ to `inspected` */
     SWEEP_PUBLISHED_DIRECT,
     SWEEP_PUBLISHED_CORRECT,
     SWEEP_PUBLISHED_PLACE,
@@ -54,6 +54,7 @@ typedef struct {
 
     const double *border;       /* (columns) z, so that K d = b − U z */
     const double *link_weights; /* (links) the multipliers at the point */
+    double *inspected;          /* (P, 2) */
 } sweep_plan;
 
 typedef enum {
@@ -95,8 +96,9 @@ typedef enum {
 typedef struct {
     double sum[SUM_COUNT], most[MOST_COUNT];
     double products[MOST_PAIRS]; /* the new s with each kept y */
-    /* When gathering, (columns + 2, columns): the lower triangle of UᵀΘK⁻¹U with SᵀB₀S taken off,
-       then UᵀΘd for the predictor and for the centring step. Otherwise one sum per link. */
+    /* When gathering, (columns + 3, columns): the lower triangle of UᵀΘK⁻¹U with SᵀB₀S taken off,
+       then UᵀΘd for the predictor and for the centring step, then the links' part of the diagonal
+       as it is before the blocks' equalities reduce it. Otherwise one sum per link. */
     double *table;
 } sweep_totals;
 
@@ -104,7 +106,7 @@ static inline ptrdiff_t border_columns(const sweep_plan *plan) {
     return 2 * plan->pairs + plan->problem->links;
 }
 
-static inline ptrdiff_t table_entries(ptrdiff_t columns) { return (columns + 2) * columns; }
+static inline ptrdiff_t table_entries(ptrdiff_t columns) { return (columns + 3) * columns; }
 
 typedef struct coupled_kernels coupled_kernels;
 

@@ -33,13 +33,12 @@ static void direct_and_place(coupled_piece *piece, piece_scratch *scratch) {
     piece_place(piece, scratch);
 }
 
-static void export_iterate(coupled_piece *piece, piece_scratch *scratch) {
-    piece_export(piece, scratch);
-}
-
-static void export_direction(coupled_piece *piece, piece_scratch *scratch) {
-    piece_write(piece, ALL_LANES, piece->direction.change, scratch->group->shape.n,
-                scratch->plan->exchange->x + scratch->group->first_variable);
+static void inspect(coupled_piece *piece, piece_scratch *scratch) {
+    const coupled_group *group = scratch->group;
+    lane numbers[] = {piece->tau, piece->base};
+    piece_write(piece, ALL_LANES, piece->direction.change, group->shape.n,
+                scratch->plan->exchange->x + group->first_variable);
+    piece_write(piece, ALL_LANES, numbers, 2, scratch->plan->inspected + 2 * group->first_block);
 }
 
 static void (*const STEPS[])(coupled_piece *, piece_scratch *) = {
@@ -52,8 +51,8 @@ static void (*const STEPS[])(coupled_piece *, piece_scratch *) = {
     [SWEEP_PLACE] = piece_place,
     [SWEEP_CHECK] = piece_check,
     [SWEEP_JUDGE] = piece_judge,
-    [SWEEP_EXPORT] = export_iterate,
-    [SWEEP_INSPECT] = export_direction,
+    [SWEEP_EXPORT] = piece_export,
+    [SWEEP_INSPECT] = inspect,
     [SWEEP_PUBLISHED_DIRECT] = published_direct,
     [SWEEP_PUBLISHED_CORRECT] = published_correct,
     [SWEEP_PUBLISHED_PLACE] = published_place_trial,

@@ -64,6 +64,10 @@ cdef extern from "ssle/coupled/coupled.h" nogil:
         Py_ssize_t iterations
         double value, optimality, violation, gap
         bint equalities_hold
+    ctypedef struct coupled_system:
+        int pairs
+        double link_tau
+        bint reweighed
     ctypedef struct coupled_solver:
         pass
 
@@ -72,7 +76,7 @@ cdef extern from "ssle/coupled/coupled.h" nogil:
     coupled_request coupled_resume(coupled_solver *solver, bint finite)
     const coupled_report *coupled_progress(const coupled_solver *solver)
     void coupled_export(coupled_solver *solver)
-    void coupled_export_direction(coupled_solver *solver)
+    coupled_system coupled_inspect(coupled_solver *solver, double *blocks)
 
 KNOWN, LEARNED, ABSORBED = <int> ROW_KNOWN, <int> ROW_LEARNED, <int> ROW_ABSORBED
 ROWS, LINKS, OBJECTIVE = <int> REQUEST_ROWS, <int> REQUEST_LINKS, <int> REQUEST_OBJECTIVE
@@ -86,7 +90,7 @@ cdef class Solver:
     cdef coupled_problem problem
     cdef coupled_exchange exchange
     cdef coupled_solver *solver
-    cdef Py_ssize_t variables
+    cdef Py_ssize_t variables, blocks
     cdef list borrowed
     cdef tuple link_arrays
 
@@ -97,7 +101,7 @@ cdef class Solver:
         cdef Py_ssize_t p = sum(group.blocks for group in groups), q = len(model.links.lower)
         cdef Py_ssize_t n = sum(group.blocks * group.n for group in groups)
         cdef Py_ssize_t m = sum(group.blocks * group.m for group in groups)
-        self.variables = n
+        self.variables, self.blocks = n, p
 
         problem.groups, problem.links = len(groups), q
         problem.shapes = self.shapes(groups)
@@ -174,5 +178,5 @@ cdef class Solver:
         with nogil:
             coupled_export(self.solver)
 
-    def export_direction(self):
-        coupled_export_direction(self.solver)
+    def inspect(self, blocks):
+        return coupled_inspect(self.solver, <double *> address(blocks, 16 * self.blocks))

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from partita._problem import make_point, make_problem
 from partita._result import Result
+from partita._ssle.blocks import solve_structured
 from partita._ssle.options import read_scipy_options
 from partita._ssle.single import SingleRun
 from partita._ssle.warm_start import warm_point
@@ -56,4 +57,5 @@ def ssle(
     if chosen.warm_start is not None:
         x0 = warm_point(chosen.warm_start, make_point(x0).shape)
     problem = make_problem(fun, x0, args, jac, hess, hessp, bounds, constraints)
-    return SingleRun(problem, chosen, callback).solve()
+    result = solve_structured(problem, chosen, callback)
+    return SingleRun(problem, chosen, callback).solve() if result is None else result

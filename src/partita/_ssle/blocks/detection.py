@@ -20,7 +20,7 @@ LINKING = -1
 _SMALL_BLOCK = 32
 # Each ranking of the rows is cut at about this many places.
 _CUTS = 8
-# What an iteration costs per variable whatever the blocks, in multiplications.
+# What an iteration costs per variable and per entry of a link, in multiplications.
 _OVERHEAD = 300
 
 
@@ -46,10 +46,11 @@ class Structure:
     def work(self, pattern: Pattern) -> float:
         """Roughly the multiplications in one iteration."""
         n, variables = self.sizes.astype(float), len(self.of_variable)
-        links_per_variable = np.diff(pattern.indptr)[self.of_row == LINKING].sum() / variables
+        link_entries = np.diff(pattern.indptr)[self.of_row == LINKING].sum()
+        links_per_variable = link_entries / variables
         columns = self.row_counts + links_per_variable
         blocks = (n * n * (n / 3 + columns)).sum() + variables * links_per_variable**2
-        return float(blocks + self.links**3 + _OVERHEAD * variables)
+        return float(blocks + self.links**3 + _OVERHEAD * (variables + link_entries))
 
 
 def structure_from_labels(labels: Any, pattern: Pattern) -> Structure:

@@ -9,6 +9,8 @@ from partita._typing import Floats, Indices
 
 # Probes reach about this many difference steps from their centre.
 _PROBE_REACH = 4.0
+# Within this many difference steps of a cone's apex, probes do not fit.
+_APEX_DISTANCE = 20.0
 # Centres move at most this share of the way to the anchor, so that twice as far is still inside.
 _LONGEST_SHIFT = 0.25
 
@@ -17,7 +19,7 @@ class UserObjective:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.values = model.values
-        self._anchor: tuple[Floats, Floats] | None = None
+        self._anchor = self._anchor_room = self._first_slopes = np.empty(0)
 
     @property
     def gradient_precision(self) -> float:
@@ -28,33 +30,55 @@ class UserObjective:
         if model.has_gradient:
             return model.gradient(x)
         model.njev += 1
-        shift = self._shift_from_links(exchange)
+        shift = self._shift(exchange)
         if shift is not None:
             near, far = (self._differences_at(x + k * shift) for k in (1, 2))
             return 2 * near - far
         return self._differences(x, exchange.values, exchange.rows, exchange.jacobian)
 
-    def _shift_from_links(self, exchange: Exchange) -> Floats | None:
-        """A move that makes room for probes within the linking inequalities, if they lack it.
+    def _share_for_links(self, exchange: Exchange) -> float:
+        """How far towards the anchor the probes have room within the linking inequalities.
 
-        It leads towards the anchor, the iterate that had most room. The gradient is then
-        extrapolated back, since no block alone may be able to move away from a link.
+        The anchor is the iterate that had most of that room.
         """
-        model, x, links = self._model, exchange.x, self._model.links
+        x, links = exchange.x, self._model.links
         if exchange.link_jacobian is None:
-            return None
-        steps = _PROBE_REACH * model.precision ** (1 / 3) * np.maximum(np.abs(x), 1.0)
+            return 0.0
+        steps = _PROBE_REACH * self._model.precision ** (1 / 3) * np.maximum(np.abs(x), 1.0)
         moves = abs(exchange.link_jacobian).multiply(steps)
         reach = moves.sum(axis=1) if len(exchange.values) > 1 else moves.max(axis=1).toarray()
         slack = np.minimum(exchange.link_values - links.lower, links.upper - exchange.link_values)
         with np.errstate(divide="ignore", invalid="ignore"):
             room = np.where(links.lower < links.upper, slack / np.ravel(reach), np.inf)
-        if self._anchor is None or room.min() > self._anchor[1].min():
-            self._anchor = x.copy(), room
-        anchor, anchor_room = self._anchor
-        if not (room < 1).any() or np.array_equal(anchor, x):
+        if not len(self._anchor_room) or room.min() > self._anchor_room.min():
+            self._anchor, self._anchor_room = x.copy(), room
+        return float(1 / self._anchor_room[room < 1].min(initial=np.inf))
+
+    def _share_for_apexes(self, exchange: Exchange) -> float:
+        """Where a row's gradient vanishes, its linearisation cannot show the way inside."""
+        model = self._model
+        slopes = np.concatenate(
+            [
+                np.abs(group.of_jacobian(exchange.jacobian)).max(axis=2).ravel()
+                for group in model.groups
+            ]
+        )
+        if not len(self._anchor):
+            self._anchor, self._first_slopes = exchange.x.copy(), slopes
+        share = _APEX_DISTANCE * model.precision ** (1 / 3)
+        return float(share) if (slopes < share * self._first_slopes).any() else 0.0
+
+    def _shift(self, exchange: Exchange) -> Floats | None:
+        """A move towards the anchor that makes room for probes, if they lack it.
+
+        The gradient is extrapolated back from there. Near a link, no block alone may be able to
+        move away from it.
+        """
+        model, x = self._model, exchange.x
+        share = max(self._share_for_apexes(exchange), self._share_for_links(exchange))
+        shift = min(share, _LONGEST_SHIFT) * (self._anchor - x)
+        if not shift.any():
             return None
-        shift = min(1 / anchor_room[room < 1].min(), _LONGEST_SHIFT) * (anchor - x)
         rows = np.empty(len(model.row_lower))
         for k in (1, 2):
             model.rows(x + k * shift, None, rows)

@@ -10,8 +10,10 @@ from partita._ssle.blocks.engine import Exchange
 from partita._ssle.blocks.model import Model
 from partita._typing import Floats
 
-# The first test follows this many iterations, within which an easy problem has converged.
-_FIRST_TEST = 4
+# The first test follows this many iterations, while the links still have room for a mix.
+_FIRST_TEST = 2
+# One block in so many is taken from the older iterate. A mix that breaks a link is drawn again.
+_MIXES = (2, 2, 2, 8, 8, 32, 32)
 # A pass is confirmed after this many times as many, since a coupling may set in only later.
 _TEST_SPACING = 3
 # A mixed gradient may differ by this share of its own change, or by this many rounding errors.
@@ -40,18 +42,19 @@ class SeparabilityProbe:
         return changed
 
     def _test(self, x: Floats, gradient: Floats, exchange: Exchange, seed: int) -> bool | None:
-        """None if the mix breaks a linking inequality, or if the objective is not finite there."""
+        """None if no mix is inside the links, or if the objective is not finite there."""
         model, random = self._model, np.random.default_rng(seed)
-        newer = np.concatenate(
-            [
-                np.repeat(random.permutation(g.blocks) % 2 == k % 2, g.n)
-                for k, g in enumerate(model.groups)
-            ]
-        )
-        mixed = np.where(newer, exchange.x, x)
-        if not (model.links.hold_at(mixed) and np.isfinite(model.values(mixed)).all()):
+        sizes = np.concatenate([np.full(group.blocks, group.n) for group in model.groups])
+        for spacing in _MIXES:
+            older = np.repeat(random.permutation(len(sizes)) % spacing == 0, sizes)
+            mixed = np.where(older, x, exchange.x)
+            if model.links.hold_at(mixed):
+                break
+        else:
             return None
-        error = np.abs(model.gradient(mixed) - np.where(newer, exchange.gradient, gradient))
+        if not np.isfinite(model.values(mixed)).all():
+            return None
+        error = np.abs(model.gradient(mixed) - np.where(older, gradient, exchange.gradient))
         allowed = _NEGLIGIBLE_COUPLING * np.abs(exchange.gradient - gradient)
         allowed += _ROUNDING_ERRORS * model.precision * np.abs(gradient).max()
         return bool((error <= allowed).all())

@@ -1,0 +1,143 @@
+"""Coupled blocks against Ipopt and Clarabel, and how the cost grows with the number of blocks."""
+
+import csv
+import multiprocessing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+import partita as pt
+from benchmarks.problems import blocks, blocks_peers
+from benchmarks.report import Table, data_folder, timed
+
+# Every solver runs at the loosest of these tolerances that brings its value within ACCURACY.
+TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
+ACCURACY = 1e-6
+# A run that takes longer than this is timed once.
+LONG_SECONDS = 4.0
+HEADER = ("problem", "solver", "tolerance", "seconds", "error in f", "times partita's")
+
+Maker = Callable[[float], blocks_peers.Solver]
+
+
+def race(
+    name: str, problem: blocks.Coupled, optimum: float, solvers: dict[str, tuple[Maker, float]]
+) -> list[list[object]]:
+    """Each solver comes with the first tolerance to try. The first one sets the pace."""
+    rows: list[Any] = []
+    for label, (make, loosest) in solvers.items():
+        for tol in (tol for tol in TOLERANCES if tol <= loosest):
+            solve = make(tol)
+            seconds, X = timed(solve, 1)
+            value = problem.fun(X, *problem.data)
+            error = abs(np.sum(value[0] if problem.jac is True else value) / optimum - 1)
+            if error <= ACCURACY:
+                break
+        if seconds < LONG_SECONDS:
+            seconds = timed(solve, 5 if seconds < 1 else 3)[0]
+        rows.append([name, label, tol, seconds, error, seconds / (rows[0][3] if rows else seconds)])
+    return rows
+
+
+def ours(problem: blocks.Coupled) -> Maker:
+    return lambda tol: lambda: problem.solve(tol=tol).x
+
+
+def max_cut(name: str, columns: int) -> list[list[object]]:
+    folder = data_folder() / "sdplib"
+    with open(folder / "optima.csv") as table:
+        row = next(row for row in csv.DictReader(table) if row["name"] == name)
+    C = blocks.sdplib_objective(folder / f"{name}.dat-s")
+    problem = blocks.max_cut(C, columns)
+
+    def ipopt(hessian: str) -> Maker:
+        settings = {"hessian_approximation": hessian}
+        return lambda tol: blocks_peers.ipopt_max_cut(C, problem.x0, tol=tol, **settings)
+
+    solvers = {
+        "partita": (ours(problem), 1e-4),
+        "partita, default tolerance": (ours(problem), 1e-7),
+        "Ipopt, exact Hessians": (ipopt("exact"), 1e-5),
+        "Ipopt, L-BFGS": (ipopt("limited-memory"), 1e-4),
+    }
+    return race(name, problem, -float(row["optimal_objective"]), solvers)
+
+
+def contacts(side: int = 100) -> list[list[object]]:
+    problem, data = blocks.contacts(side), blocks.contact_data(side)
+    optimum = problem.fun(blocks_peers.clarabel_contacts(*data, 1e-9)())[0]
+    solvers = {
+        "partita": (ours(problem), 1e-4),
+        "partita, default tolerance": (ours(problem), 1e-7),
+        "partita, no Hessians, default tolerance": (ours(problem.without_hessians()), 1e-7),
+        "Clarabel": (lambda tol: blocks_peers.clarabel_contacts(*data, tol), 1e-6),
+    }
+    return race(f"contacts, p = {side**2:,}", problem, optimum, solvers)
+
+
+def budget(p: int = 10_000) -> list[list[object]]:
+    problem = blocks.budget(p)
+
+    def ipopt(tol: float) -> blocks_peers.Solver:
+        return blocks_peers.ipopt_budget(problem, tol=tol, mu_strategy="adaptive")
+
+    optimum = problem.fun(ipopt(1e-10)(), *problem.data).sum()
+    solvers = {
+        "partita": (ours(problem), 1e-4),
+        "partita, default tolerance": (ours(problem), 1e-7),
+        "Ipopt, exact Hessians": (ipopt, 1e-7),
+    }
+    return race(f"budget, p = {p:,}", problem, optimum, solvers)
+
+
+def _resident_megabytes(field: str) -> float:
+    """From Linux's account of this process, and NaN elsewhere."""
+    status = Path("/proc/self/status")
+    lines = status.read_text().splitlines() if status.exists() else []
+    return next((int(line.split()[1]) / 1e3 for line in lines if line.startswith(field)), np.nan)
+
+
+def _measure(name: str, size: int) -> tuple[int, int, float, float]:
+    """Runs in a fresh process, whose peak memory is then the problem's and the solve's."""
+    make = getattr(blocks, name)
+    make(4).solve()
+    before = _resident_megabytes("VmRSS")
+    problem = make(size)
+    result = problem.solve()
+    megabytes = _resident_megabytes("VmHWM") - before
+    assert result.success
+    return len(result.x), result.nit, 1e3 * timed(problem.solve)[0] / result.nit, megabytes
+
+
+def growth() -> Table:
+    rows: list[list[object]] = []
+    for name, sizes in (("contacts", (100, 316)), ("budget", (10_000, 100_000))):
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+            small, large = (pool.apply(_measure, (name, size)) for size in sizes)
+        ratios = [after / before for before, after in zip(small, large, strict=True)]
+        rows += [[name, *small], [name, *large], [f"{name}, ratio", *ratios]]
+    header = ("problem", "p", "iterations", "ms per iteration", "peak MB")
+    return Table("Growth with the number of blocks", header, rows)
+
+
+def bounds_only(n: int = 1_000_000) -> Table:
+    arguments = blocks.smoothing(n)
+    peer = {"method": "L-BFGS-B", "options": {"gtol": 1e-7, "ftol": 0}}
+    rows = []
+    for label, solve in (
+        ("partita", lambda: pt.minimize(**arguments)),
+        ("L-BFGS-B", lambda: scipy.optimize.minimize(**arguments, **peer)),
+    ):
+        seconds, result = timed(solve, 1)
+        rows.append([label, result.nit, seconds, f"{result.fun:.10g}"])
+    return Table(
+        f"Smoothing {n:,} bounded variables", ("solver", "iterations", "seconds", "f"), rows
+    )
+
+
+def run() -> list[Table]:
+    rows = [*max_cut("mcp250-1", 10), *max_cut("mcp500-2", 12), *contacts(), *budget()]
+    return [Table("Coupled blocks, to 1e-6 in f", HEADER, rows), growth(), bounds_only()]

@@ -84,7 +84,7 @@ def budget(p: int = 10_000) -> list[list[object]]:
     def ipopt(tol: float) -> blocks_peers.Solver:
         return blocks_peers.ipopt_budget(problem, tol=tol, mu_strategy="adaptive")
 
-    optimum = problem.fun(ipopt(1e-10)(), *problem.data).sum()
+    optimum = problem.fun(ipopt(1e-9)(), *problem.data).sum()
     solvers = {
         "partita": (ours(problem), 1e-4),
         "partita, default tolerance": (ours(problem), 1e-7),

@@ -1,5 +1,7 @@
 """The structured solve against a dense solve of the whole system."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
@@ -62,7 +64,7 @@ def dense_bfgs(iterates, system):
     """The textbook recursion. The balls' curvature 2μI is all in the pairs."""
     H = np.diag(np.repeat(system["base"], N))
     kept = iterates[-system["pairs"] - 1 :]
-    for (x, gradient, _), (next_x, next_gradient, balls) in zip(kept, kept[1:], strict=False):
+    for (x, gradient, _), (next_x, next_gradient, balls) in pairwise(kept):
         s = next_x - x
         y = next_gradient - gradient + 2 * np.repeat(balls, N) * s
         H = H + np.outer(y, y) / (s @ y) - np.outer(H @ s, H @ s) / (s @ H @ s)

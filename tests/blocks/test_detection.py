@@ -44,7 +44,7 @@ def test_short_links_are_found_by_their_reach():
     ties = (
         sparse.eye_array(1200, format="csr")[ends] + sparse.eye_array(1200, format="csr")[ends + 45]
     )
-    structure = find_structure(sparse.vstack([membership(labels), ties], format="csr"))
+    structure = find_structure(sparse.vstack([*[membership(labels)] * 5, ties], format="csr"))
     assert same_partition(structure.of_variable, labels)
 
 

@@ -67,7 +67,7 @@ def test_differences_of_terms_take_calls_in_proportion_to_n_alone():
 
 
 def test_differences_find_room_at_the_apex_of_a_cone():
-    problem = blocks.contacts(3, seed=1)
+    problem = blocks.contacts(4)
     exact = problem.solve()
     result = problem.solve(fun=guarded(problem, lambda X: problem.fun(X)[0]), jac=None)
     assert exact.x[:, 0].min() < 1e-6
@@ -207,7 +207,7 @@ def test_a_domain_that_was_never_declared_shortens_the_step(axis):
 
 def test_a_gradient_that_is_not_finite_shortens_the_step():
     def fun(X):
-        return distance(X)[0], np.where(X > 1.01 * TARGET.max(), np.nan, distance(X)[1])
+        return distance(X)[0], np.where(1.01 * TARGET.max() < X, np.nan, distance(X)[1])
 
     assert nearest(fun=fun, x0=np.full((P, 2), -50.0)).success
 

@@ -181,6 +181,24 @@ def test_rescaling_the_objective_keeps_the_answer(shape, power):
     np.testing.assert_allclose(result.x, solution, atol=1e-4)
 
 
+@pytest.mark.parametrize("shape", [(1, 3), (100, 3)])
+def test_variables_of_very_different_sizes_keep_the_answer(shape):
+    fun = blocks.quadratic(*blocks.contact_data(10))
+    sizes = np.geomspace(1e-3, 1e3, np.prod(shape)).reshape(shape)
+    plain = pt.minimize_blocks(fun, np.full((100, 3), 0.5), jac=True, bounds=Bounds(0, 1))
+
+    def rescaled(X):
+        assert ((X > 0) & (sizes > X)).all()
+        value, gradient = fun(X / sizes)
+        return value, gradient / sizes
+
+    result = pt.minimize_blocks(
+        rescaled, np.full((100, 3), 0.5) * sizes, jac=True, bounds=Bounds(0, sizes)
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x / sizes, plain.x, atol=1e-3)
+
+
 @pytest.mark.parametrize("make", [lambda: blocks.contacts(4), lambda: blocks.charges(5)])
 def test_every_instruction_set_gives_the_answer(isa, make):
     assert_solved(make(), make().solve())

@@ -41,6 +41,7 @@ typedef struct {
     const double *lower, *upper;           /* (N) */
     const double *row_lower, *row_upper;   /* (M) */
     const double *link_lower, *link_upper; /* (links) */
+    const double *metric; /* (N) the shape of a coupled objective's first model, or NULL for ones */
     coupled_accuracy accuracy;
     bool separable; /* the objective is a sum of one term per block, */
     bool terms;     /* and `values` holds those */

@@ -27,9 +27,14 @@ static inline lane *pair_change(const coupled_piece *piece, int slot) {
     return pair_move(piece, slot) + piece->pack.shape->n;
 }
 
-/* B₀ without its factor gamma. */
-static inline lane unscaled_base(const coupled_piece *piece, const sweep_plan *plan) {
-    return lane_max(plan->own + piece->shift, splat(LEAST_BASE * plan->own));
+static inline lane metric_of(const coupled_piece *piece, ptrdiff_t i) {
+    return piece->metric ? piece->metric[i] : ONE;
+}
+
+/* Entry i of the diagonal matrix B₀. */
+static inline lane base_of(const coupled_piece *piece, const sweep_plan *plan, ptrdiff_t i) {
+    lane own = plan->own * metric_of(piece, i);
+    return plan->gamma * lane_max(own + piece->shift, LEAST_BASE * own);
 }
 
 static inline lane own_centring(const ssle_pack *pack) {
@@ -57,9 +62,9 @@ static inline void piece_factor(coupled_piece *piece, piece_scratch *scratch) {
     if (!plan->problem->separable) {
         if (!plan->pairs)
             piece->shift = lane_min(piece->shift, ZERO);
-        piece->base = plan->gamma * unscaled_base(piece, plan);
         for (ptrdiff_t i = 0; i < n; i++)
-            pack->hessian[i * n + i] = (pack->hessian[i * n + i] - piece->shift) + piece->base;
+            pack->hessian[i * n + i] =
+                (pack->hessian[i * n + i] - piece->shift) + base_of(piece, plan, i);
     }
     tally_most(scratch, MOST_FAULT, only(~kkt_factor(pack, &scratch->kkt, ALL_LANES), ONE));
     piece->length = ONE;
@@ -128,11 +133,13 @@ static inline void add_products(ptrdiff_t count, ptrdiff_t n, const lane *a, con
 static inline void pair_columns(const coupled_piece *piece, piece_scratch *scratch) {
     const sweep_plan *plan = scratch->plan;
     ptrdiff_t n = piece->pack.shape->n;
-    lane weight = only(piece->live, splat(-plan->t));
+    lane weight = only(piece->live, splat(-plan->t)), *base = scratch->move;
+    for (ptrdiff_t i = 0; i < n; i++)
+        base[i] = base_of(piece, plan, i);
     for (int k = 0; k < plan->pairs; k++) {
         const lane *s = pair_move(piece, plan->slot[k]), *y = pair_change(piece, plan->slot[k]);
         for (ptrdiff_t i = 0; i < n; i++) {
-            scratch->columns[k * n + i] = piece->base * s[i];
+            scratch->columns[k * n + i] = base[i] * s[i];
             scratch->columns[(plan->pairs + k) * n + i] = y[i];
             scratch->image[i] = weight * s[i];
         }
@@ -236,11 +243,13 @@ static inline void piece_direct(coupled_piece *piece, piece_scratch *scratch) {
     ptrdiff_t n = pack->shape->n;
     piece->tau = plan->tau + own_centring(pack);
     centred_right_side(piece, scratch);
-    for (int k = 0; k < plan->pairs; k++) {
-        add_scaled(n, -plan->border[k] * piece->base, pair_move(piece, plan->slot[k]),
-                   scratch->r_x);
-        add_scaled(n, splat(-plan->border[plan->pairs + k]), pair_change(piece, plan->slot[k]),
-                   scratch->r_x);
+    for (ptrdiff_t i = 0; plan->pairs && i < n; i++) {
+        lane moves = ZERO, changes = ZERO;
+        for (int k = 0; k < plan->pairs; k++) {
+            moves += plan->border[k] * pair_move(piece, plan->slot[k])[i];
+            changes += plan->border[plan->pairs + k] * pair_change(piece, plan->slot[k])[i];
+        }
+        scratch->r_x[i] -= base_of(piece, plan, i) * moves + changes;
     }
     lane *force = plan->problem->links ? scratch->force : NULL;
     if (force) {

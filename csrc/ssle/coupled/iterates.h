@@ -32,6 +32,8 @@ static inline void piece_load(coupled_piece *piece, piece_scratch *scratch) {
     start_scales(pack, ALL_LANES, pack->point, NULL, ZERO);
     pack_measure(pack);
     piece->radius = splat(COUPLED_RADIUS);
+    if (piece->metric)
+        piece_read(piece, scratch->plan->problem->metric + group->first_variable, n, piece->metric);
     lane pull = largest_product(n, pack->gradient, pack->typical);
     tally(scratch, piece, SUM_TERMS, pull);
     tally(scratch, piece, SUM_SQUARES, dot(n, pack->typical, pack->typical));

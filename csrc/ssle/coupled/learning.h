@@ -155,12 +155,12 @@ static inline void keep_pair(coupled_piece *piece, piece_scratch *scratch) {
     for (ptrdiff_t i = 0; i < n; i++) {
         s[i] = scratch->move[i];
         y[i] = scratch->columns[i] = scratch->change[i] + piece->shift * s[i];
+        tally(scratch, piece, SUM_SMS, metric_of(piece, i) * s[i] * s[i]);
     }
     for (int k = 0; k < plan->pairs; k++)
         scratch->products[k] += only(piece->live, dot(n, s, pair_change(piece, plan->slot[k])));
     tally(scratch, piece, SUM_SY, dot(n, s, y));
-    half_solve(&piece->pack, 1, piece->base / unscaled_base(piece, plan), scratch->columns,
-               scratch->weighted);
+    half_solve(&piece->pack, 1, splat(plan->gamma), scratch->columns, scratch->weighted);
     tally(scratch, piece, SUM_FREE, dot(n + equalities, scratch->columns, scratch->weighted));
 }
 

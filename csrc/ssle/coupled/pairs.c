@@ -33,8 +33,8 @@ static void pairs_skip(coupled_solver *solver) {
 void pairs_take(coupled_solver *solver) {
     sweep_plan *plan = &solver->plan;
     const double *sum = solver->totals.sum;
-    double ss = sum[SUM_SS], sy = sum[SUM_SY], shifted = sy - sum[SUM_SG];
-    if (!(sy > LEAST_PAIR_COSINE * sqrt(ss * sum[SUM_GG]) && ss > 0)) {
+    double ss = sum[SUM_SMS], sy = sum[SUM_SY], shifted = sy - sum[SUM_SG];
+    if (!(sy > LEAST_PAIR_COSINE * sqrt(sum[SUM_SS] * sum[SUM_GG]) && ss > 0)) {
         pairs_skip(solver);
         return;
     }

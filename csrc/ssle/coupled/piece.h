@@ -15,7 +15,6 @@ typedef struct {
     lane value;     /* the block's term, if it is given */
     lane radius;    /* the longest step, relative to the variables' sizes */
     lane shift;     /* D, the constraints' curvature that the limited-memory term holds */
-    lane base;      /* B₀ */
 
     ptrdiff_t first; /* block, within the group */
     lane_mask live, pending;
@@ -26,6 +25,7 @@ typedef struct {
     ssle_step direction;
     lane *trial, *arc;  /* (n + m), (n) */
     lane *pairs;        /* (MOST_PAIRS, 2, n) s and y, for a coupled objective */
+    lane *metric;       /* (n) or NULL */
     lane *learned;      /* (n, n) the term's curvature, if separable */
     lane *row_hessians; /* (n, n) for each learned row */
     lane_mask *curved;  /* (m) the blocks in which a learned row has shown curvature */
@@ -69,6 +69,7 @@ static inline void piece_carve(coupled_piece *piece, const coupled_group *group,
     piece->trial = take_lanes(memory, n + shape->m);
     piece->arc = take_lanes(memory, n);
     piece->pairs = take_lanes(memory, standard && !problem->separable ? 2 * MOST_PAIRS * n : 0);
+    piece->metric = problem->metric ? take_lanes(memory, n) : NULL;
     piece->learned = take_lanes(memory, standard && problem->separable ? n * n : 0);
     piece->curved = arena_take(memory, learned_rows ? shape->m : 0, sizeof(lane_mask));
     piece->row_hessians = take_lanes(memory, learned_rows * n * n);

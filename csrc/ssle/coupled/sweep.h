@@ -44,7 +44,7 @@ typedef struct {
 
     int pairs, slot[MOST_PAIRS]; /* where each pair is kept, the oldest first */
     int incoming;                /* where the next one goes */
-    double gamma, own;           /* B₀ = gamma · (own + the block's shift) */
+    double gamma, own;           /* B₀ = gamma · (own · metric + the block's shift) */
 
     double pull;    /* the largest gradient at the start, per typical size */
     double unit;    /* gradients below this are judged absolutely */
@@ -66,6 +66,7 @@ typedef enum {
     SUM_NOISE,     /* what rounding in the rows is worth in units of f */
     SUM_SQUARES,   /* Σ x² */
     SUM_SS,        /* of the new pair: sᵀs, */
+    SUM_SMS,       /* the same in the metric, */
     SUM_SG,        /* sᵀy without the shift D, */
     SUM_GG,        /* yᵀy without it, */
     SUM_SY,        /* sᵀy, */

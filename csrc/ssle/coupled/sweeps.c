@@ -35,7 +35,7 @@ static void direct_and_place(coupled_piece *piece, piece_scratch *scratch) {
 
 static void inspect(coupled_piece *piece, piece_scratch *scratch) {
     const coupled_group *group = scratch->group;
-    lane numbers[] = {piece->tau, piece->base};
+    lane numbers[] = {piece->tau, base_of(piece, scratch->plan, 0)};
     piece_write(piece, ALL_LANES, piece->direction.change, group->shape.n,
                 scratch->plan->exchange->x + group->first_variable);
     piece_write(piece, ALL_LANES, numbers, 2, scratch->plan->inspected + 2 * group->first_block);

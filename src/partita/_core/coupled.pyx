@@ -38,6 +38,7 @@ cdef extern from "ssle/coupled/coupled.h" nogil:
         const double *row_upper
         const double *link_lower
         const double *link_upper
+        const double *metric
         coupled_accuracy accuracy
         bint separable, terms, published, warm
         int threads
@@ -110,6 +111,7 @@ cdef class Solver:
         problem.row_upper = self.doubles(model.row_upper, m)
         problem.link_lower = self.doubles(model.links.lower, q)
         problem.link_upper = self.doubles(model.links.upper, q)
+        problem.metric = self.doubles(settings.metric, n)
         problem.accuracy = accuracy._asdict()
         problem.terms = len(exchange.values) > 1
         problem.separable = problem.terms or settings.separable

@@ -16,7 +16,7 @@ from partita._typing import Indices, Mask
 Pattern: TypeAlias = "scipy.sparse.csr_array[np.float64]"
 
 LINKING = -1
-# With no block larger than this, taking out more rows cannot pay for the search.
+# With neither a block nor the links larger than this, a further search cannot pay.
 _SMALL_BLOCK = 32
 # Each ranking of the rows is cut at about this many places.
 _CUTS = 8
@@ -81,7 +81,7 @@ def find_structure(pattern: Pattern) -> Structure:
     best = _components(pattern, np.zeros(pattern.shape[0], dtype=bool))
     least_work = best.work(pattern)
     for removed in _suspects(pattern):
-        if best.sizes.max() <= _SMALL_BLOCK:
+        if max(best.sizes.max(), best.links) <= _SMALL_BLOCK:
             break
         structure = _components(pattern, removed)
         if (work := structure.work(pattern)) < least_work:

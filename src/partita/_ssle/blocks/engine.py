@@ -33,6 +33,8 @@ class Settings:
     published: bool = False
     # A scalar objective is known to be a sum of one term per block.
     separable: bool = False
+    # Each variable's relative curvature, for a coupled objective.
+    metric: Floats | None = None
 
 
 class Exchange:

@@ -11,12 +11,15 @@ from partita._ssle.blocks.engine import Exchange, Run, Settings
 from partita._ssle.blocks.feasibility import Repair
 from partita._ssle.blocks.model import Model, Multipliers, excess
 from partita._ssle.blocks.objective import UserObjective
+from partita._ssle.blocks.scaling import measure_metric
 from partita._ssle.blocks.separability import SeparabilityProbe
 from partita._ssle.options import SsleOptions
 from partita._threads import single_threaded_blas
 
 # A run that jams again after this many restorations of its equalities has stalled.
 _MOST_RESTORATIONS = 3
+# The variables' scales are measured only in a slow run, to which that adds at most a fifth.
+_FIRST_METRIC, _METRIC_SPACING = 100, 4
 
 
 class Solve:
@@ -28,6 +31,7 @@ class Solve:
         self._settings = Settings(options.tol, threads, options.variant == "published")
         self._repair = Repair(model, self._settings, monitor)
         self._probe = SeparabilityProbe(model)
+        self._inner_start, self._metric_due = model.start, _FIRST_METRIC
         self._limits = (
             np.concatenate([model.row_lower, model.links.lower]),
             np.concatenate([model.row_upper, model.links.upper]),
@@ -56,15 +60,28 @@ class Solve:
 
     def _descend(self, warm: Multipliers | None) -> tuple[Run, Status]:
         """Runs from the repair's point, and again whenever the objective needs another model."""
-        objective = UserObjective(self._model)
+        objective, self._inner_start = UserObjective(self._model), self._repair.x
         while True:
-            settings = replace(self._settings, separable=self._probe.separable)
-            self._earlier = self.nit
+            settings, self._earlier = self._settings, self.nit
             run = Run(self._model, objective, self._repair.x, settings, warm)
             status = run.solve(self._watch, self._monitor.out_of_time)
             self._repair.x, warm = run.exchange.x, run.exchange.all_multipliers
-            if self._probe.separable == settings.separable:
+            if self._settings is settings:
                 return run, status
+
+    def _revise_model(self, exchange: Exchange) -> bool:
+        """Looks, when that is due, for a better model of a scalar objective's curvature."""
+        settings = self._settings
+        if settings.published or len(exchange.values) > 1 or not self._model.has_gradient:
+            return False
+        if self._probe.changes_verdict(exchange, self.nit):
+            self._settings = replace(settings, separable=self._probe.separable)
+        elif self.nit >= self._metric_due and not settings.separable:
+            self._metric_due = _METRIC_SPACING * self.nit
+            metric = measure_metric(self._model, self._inner_start, exchange.x)
+            if metric is not None:
+                self._settings = replace(settings, metric=metric)
+        return self._settings is not settings
 
     def _restore(self) -> Status | None:
         repair = self._repair
@@ -84,8 +101,7 @@ class Solve:
             )
         if status is None and self.nit >= self._options.iteration_limit:
             return Status.ITERATION_LIMIT
-        running = status is None and report["status"] < 0 and not self._settings.published
-        if running and self._probe.changes_verdict(run.exchange, self.nit):
+        if status is None and report["status"] < 0 and self._revise_model(run.exchange):
             return Status.STOPPED
         return status
 

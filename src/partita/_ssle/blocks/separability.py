@@ -24,14 +24,12 @@ class SeparabilityProbe:
     def __init__(self, model: Model) -> None:
         self._model = model
         self.separable = False
-        self._due = (
-            _FIRST_TEST if model.has_gradient and model.groups[-1].members.stop > 1 else None
-        )
+        self._due = _FIRST_TEST if model.groups[-1].members.stop > 1 else None
         self._earlier: tuple[Floats, Floats] | None = None
 
     def changes_verdict(self, exchange: Exchange, nit: int) -> bool:
         """Sees each iterate, and tests when that is due. After one failure it tests no more."""
-        if self._due is None or nit < self._due - 1 or len(exchange.values) > 1:
+        if self._due is None or nit < self._due - 1:
             return False
         earlier, self._earlier = self._earlier, (exchange.x.copy(), exchange.gradient.copy())
         verdict = None if earlier is None else self._test(*earlier, exchange, nit)

@@ -2,6 +2,10 @@
 
 #include <math.h>
 
+/* The bundle grows only while it has fewer cuts than this without weight: each costs time in
+   every pass, and old ones seldom come back. */
+enum { IDLE_CUTS = 200 };
+
 void bundle_init(vu_bundle *bundle, arena *memory, vector_space space, int fixed, int recycled) {
     const int capacity = fixed + recycled;
     *bundle = (vu_bundle){
@@ -24,10 +28,11 @@ void bundle_release(vu_bundle *bundle, int slot) {
 /* An empty slot, or else the one longest without weight, or -1. */
 static int idlest_slot(const vu_bundle *bundle) {
     int idlest = -1;
+    const int wanted = bundle->fixed + IDLE_CUTS + bundle->qp.factors.size;
     for (int slot = bundle->fixed; slot < bundle->qp.capacity; slot++) {
         const bundle_cut *cut = &bundle->cuts[slot];
         if (!cut->present)
-            return slot;
+            return slot >= wanted && idlest >= 0 ? idlest : slot;
         const bool needed = bundle->qp.weights[slot] > 0 || slot == bundle->centre;
         if (!needed && cut->used < bundle->clock &&
             (idlest < 0 || cut->used < bundle->cuts[idlest].used))

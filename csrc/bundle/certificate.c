@@ -104,7 +104,11 @@ vu_certificate certificate_form(const vu_solver *solver, double *mean_gradient, 
         }
     }
     bounds_hold_back(solver, mean_gradient, of_pins);
-    certificate.slope = space_norm(&solver->space, mean_gradient);
+    for (extent j = 0; j < solver->space.n; j++) {
+        const double change = mean_gradient[j] * fmax(1, fabs(solver->centre.x[j]));
+        certificate.slope += change * change;
+    }
+    certificate.slope = sqrt(certificate.slope);
     return certificate;
 }
 
@@ -120,10 +124,11 @@ vu_certificate certificate_limits(const vu_solver *solver) {
         if (cut->group == QP_PENALTY)
             rounding += bundle->qp.weights[slot] * cut->rounding;
     }
-    const double slope = solver->settings.slope_tolerance * scale / variable_scale(solver);
+    const double slope = solver->settings.slope_tolerance * scale;
     return (vu_certificate){
         .error = fmax(solver->settings.tolerance * scale, ROUNDINGS * rounding),
-        .slope = fmax(slope, ROUNDINGS * solver->settings.value_precision * size),
+        .slope = fmax(slope,
+                      ROUNDINGS * solver->settings.value_precision * size * variable_scale(solver)),
         .radius = near_distance(solver),
     };
 }

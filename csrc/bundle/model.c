@@ -4,6 +4,8 @@
    opposite: it credits each cut with most of its piece's curvature, which carries the cut to the
    centre, and measures d in the quasi-Newton metric. The ties between the cuts then fix d along V,
    and the metric gives it the Newton step along U. */
+#include <limits.h>
+
 #include "bundle/state.h"
 
 /* Gamma of the published method: eta is this multiple of the least that would do. */
@@ -24,6 +26,10 @@ static const double TRUSTED_ROUNDS = 1.5;
 static const double KEPT_ERROR = 0.1;
 /* A U-step uses the cuts that had weight within this many trials. */
 enum { U_STEP_MEMORY = 12 };
+/* With many working cuts, each new one sets off hundreds of pivots that gain little. The QP is then
+   solved in part, which takes more calls but far less time. Its weights remain a valid certificate.
+ */
+enum { FEW_ENTRIES = 8 };
 /* Pins are revised at most this often per model. The later half only add, so as not to cycle. */
 enum { PIN_ROUNDS = 8 };
 
@@ -216,6 +222,8 @@ static bool list_and_solve(vu_solver *solver) {
 bool model_solve(vu_solver *solver) {
     vu_bundle *bundle = &solver->bundle;
     const vu_curvature *curvature = &solver->curvature;
+    const bool unconstrained = solver->settings.rows == 0 && !solver->bounded;
+    bundle->qp.most_entries = unconstrained && has_many_kinks(solver) ? FEW_ENTRIES : INT_MAX;
     choose_eta(solver);
     bundle->qp.mu = solver->kind == STEP_PROXIMAL ? solver->mu : curvature->mu * curvature->caution;
     for (int round = 0;; round++) {

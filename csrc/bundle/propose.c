@@ -69,7 +69,7 @@ static action renew(vu_solver *solver, int slot, double distance) {
 }
 
 static action descend_or_renew(vu_solver *solver) {
-    if (solver->curvature.plain <= 0 || solver->purpose == PURPOSE_RENEW)
+    if (solver->curvature.plain <= 0 || solver->purpose == PURPOSE_RENEW || has_many_kinks(solver))
         return ACTION_DESCEND;
     const int slot = certificate_remotest_cut(solver);
     const bundle_cut *cut = &solver->bundle.cuts[slot];
@@ -91,10 +91,10 @@ static action lengthen(vu_solver *solver) {
 
 /* A short slope may still lead a long way down, if no step has yet met any curvature. */
 static bool may_slope_on(const vu_solver *solver, vu_certificate found, vu_certificate limits) {
-    return solver->unchallenged && solver->kind == STEP_PROXIMAL &&
-           found.slope * variable_scale(solver) > limits.error &&
+    return solver->unchallenged && solver->kind == STEP_PROXIMAL && found.slope > limits.error &&
            found.slope >
-               CLEAR_SLOPE * solver->bundle.cuts[solver->bundle.centre].norm *
+               CLEAR_SLOPE * variable_scale(solver) *
+                   solver->bundle.cuts[solver->bundle.centre].norm *
                    fmax(solver->settings.value_precision, solver->settings.gradient_precision);
 }
 
@@ -123,7 +123,9 @@ static action examine(vu_solver *solver) {
         return renew(solver, certificate_remotest_cut(solver), limits.radius / 2);
     if (stationary)
         return conclude(solver);
-    const bool readable = solver->model.predicted > UNREADABLE_FALL * merit_rounding(solver);
+    /* Among many kinks, further short steps would shorten the slope only slowly. */
+    const bool readable = solver->model.predicted > UNREADABLE_FALL * merit_rounding(solver) &&
+                          !has_many_kinks(solver);
     return readable || (solver->kind == STEP_SMOOTH && solver->moved) ? ACTION_DESCEND
                                                                       : lengthen(solver);
 }

@@ -1,6 +1,7 @@
 #include "bundle/simplex_qp.h"
 
 #include <float.h>
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
@@ -19,7 +20,11 @@ static const double RESTART_SHRINKAGE = 100;
 static const double TIE_FIRST_ABOVE = 1e-3;
 /* A tie that follows from other ties has their rounding errors added up. */
 static const double TIE_WIDTH = 100;
+/* A shortlist reaches at most this many times the highest excess below it, and its cuts are
+   admitted while they have this share of that excess. */
+static const double SHORTLIST_DEPTH = 32, CLEAR_SHARE = 0.2;
 enum {
+    SHORTLIST = 32,
     LEAST_PATIENCE = 20, /* passes before the allowance first grows, for very few cuts */
     MOST_TIES = 3        /* refinements of one working set; more cannot gain digits */
 };
@@ -34,6 +39,7 @@ void qp_init(simplex_qp *qp, arena *memory, vector_space space, int capacity) {
         .groups = arena_ints(memory, capacity),
         .totals = {1, 1},
         .mu = 1,
+        .most_entries = INT_MAX,
         .favoured = -1,
         .weights = arena_doubles(memory, capacity, 1),
         .step = arena_doubles(memory, space.n, 1),
@@ -41,6 +47,7 @@ void qp_init(simplex_qp *qp, arena *memory, vector_space space, int capacity) {
         .references = {-1, -1, -1},
         .members = arena_ints(memory, columns),
         .working = arena_take(memory, capacity, 1, sizeof(bool)),
+        .shortlist = arena_ints(memory, capacity),
         .norms = arena_doubles(memory, capacity, 1),
         .along = arena_doubles(memory, columns, 1),
         .rates = arena_doubles(memory, columns, 1),
@@ -220,6 +227,52 @@ static survey survey_cuts(simplex_qp *qp, double allowance, double reach) {
     return found;
 }
 
+/* List the idle cuts that the last survey found highest, about SHORTLIST of them. */
+static int make_shortlist(simplex_qp *qp, double highest) {
+    int size = 0;
+    for (double depth = highest; size < SHORTLIST && depth < SHORTLIST_DEPTH * highest;
+         depth *= 2) {
+        size = 0;
+        for (int cut = 0; cut < qp->count; cut++)
+            if (!qp->working[cut] && excess_height(qp, cut) > highest - depth)
+                qp->shortlist[size++] = cut;
+    }
+    return size;
+}
+
+static void measure_height(simplex_qp *qp, int cut) {
+    qp->heights[cut] = space_dot(&qp->space, qp_vector(qp, cut), qp->step) - qp->errors[cut];
+}
+
+/* Admit the cut that a survey has found. Where surveys are costly, go on with the highest of its
+   runners-up, for as long as that stands out clearly. */
+static bool admit_several(simplex_qp *qp, survey found, int *entries) {
+    const bool costly = qp->count >= 4 * SHORTLIST;
+    const int size = costly ? make_shortlist(qp, found.excess) : 0;
+    for (int cut = found.highest, round = 0;
+         cut >= 0 && round <= size && *entries < qp->most_entries; round++, ++*entries) {
+        if (!admit(qp, cut))
+            return false;
+        for (int group = 0; group < QP_BOUND && size > 0; group++) {
+            if (qp->references[group] >= 0) {
+                measure_height(qp, qp->references[group]);
+                qp->levels[group] = qp->heights[qp->references[group]];
+            }
+        }
+        double highest = CLEAR_SHARE * found.excess;
+        cut = -1;
+        for (int k = 0; k < size; k++) {
+            const int other = qp->shortlist[k];
+            if (qp->working[other])
+                continue;
+            measure_height(qp, other);
+            if (excess_height(qp, other) > highest)
+                highest = excess_height(qp, cut = other);
+        }
+    }
+    return true;
+}
+
 /* The rounding error of a step that is formed from the weights. */
 static double step_rounding(const simplex_qp *qp) {
     return DBL_EPSILON * qp->space.kernels->dot(qp->count, qp->weights, qp->norms) / qp->mu;
@@ -234,7 +287,7 @@ static void start_from_weights(simplex_qp *qp) {
 /* Pivot until the cuts are settled, for at most `passes`. Returns whether they are. */
 static bool settle(simplex_qp *qp, double allowance, int passes) {
     double inherited = 0;
-    for (int pass = 0, ties = 0, favours = 0; pass < passes; pass++) {
+    for (int pass = 0, ties = 0, favours = 0, entries = 0; pass < passes; pass++) {
         const double rounding = step_rounding(qp);
         const double reach = space_norm(&qp->space, qp->step) + rounding;
         if (!isfinite(reach))
@@ -245,8 +298,8 @@ static bool settle(simplex_qp *qp, double allowance, int passes) {
         if (found.unevenness > 0 && (pass == 0 || (uneven && ties < MOST_TIES))) {
             tie_working_cuts(qp);
             ties++;
-        } else if (found.highest >= 0) {
-            if (!admit(qp, found.highest))
+        } else if (found.highest >= 0 && entries < qp->most_entries) {
+            if (!admit_several(qp, found, &entries))
                 return false;
             ties = 0;
         } else if (found.favoured_ties && favours++ == 0) {

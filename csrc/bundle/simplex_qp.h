@@ -29,7 +29,9 @@ typedef struct {
     int *groups;
     double totals[QP_BOUND];
     double mu;
-    int favoured; /* a cut that takes weight from others whenever it ties with them, or -1 */
+    int most_entries; /* after letting in this many cuts, a solve ends at the working set's optimum
+                       */
+    int favoured;     /* a cut that takes weight from others whenever it ties with them, or -1 */
 
     /* The solution, and the start of the next solve. */
     double *weights;
@@ -45,6 +47,7 @@ typedef struct {
     bool stale; /* the factors no longer describe the working cuts */
     qr_factors factors;
 
+    int *shortlist; /* cuts that were nearly violated at the last survey */
     double *norms, *along, *rates, *rest;
 } simplex_qp;
 

@@ -135,6 +135,11 @@ static inline double mismatch(double there, double back, double noise, double ne
 /* A cut that needs more convexification than this is dropped rather than let spoil the others. */
 static inline double largest_eta(const vu_solver *solver) { return 1e4 * solver->mu; }
 
+/* With more working cuts than this, the QP costs far more than most objectives do. */
+static inline bool has_many_kinks(const vu_solver *solver) {
+    return solver->bundle.qp.factors.size > 120;
+}
+
 static inline int bound_variable(const bundle_cut *cut) {
     return cut->row < 0 ? ~cut->row : cut->row;
 }

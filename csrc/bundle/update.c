@@ -17,7 +17,7 @@ static const double ETA_FADING = 0.8, ETA_FORGOTTEN = 1e-3;
 static const double FIRST_STEP_SHARE = 0.3;
 /* The prox term is idle if it makes up less than this share of the predicted fall. What that has
    added to mu goes again by the given factor with each serious step. */
-static const double IDLE_SHARE = 0.1, RELAXATION = 1.3;
+static const double IDLE_SHARE = 0.003, RELAXATION = 1.3;
 enum { LONG_RUN = 3, GATHERING_RUN = 5 };
 
 static int store_cut(vu_solver *solver, const bundle_cut *arrival) {
@@ -147,7 +147,8 @@ static void shorten_steps(vu_solver *solver, double factor) {
 static double plain_mu(vu_solver *solver) {
     const double square = 2 * solver->bundle.cuts[solver->bundle.centre].trial.square;
     const double along = solver->bundle.qp.mu * solver->model.square / square;
-    const double ratio = certificate_form(solver, solver->work[0], NULL).slope / sqrt(square);
+    certificate_form(solver, solver->work[0], NULL);
+    const double ratio = space_norm(&solver->space, solver->work[0]) / sqrt(square);
     return fmin(fmax(ratio, along), LARGEST_CHANGE * LARGEST_CHANGE * along);
 }
 

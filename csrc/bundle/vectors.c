@@ -5,6 +5,8 @@
 
 /* A product with fewer entries than this is over before a second thread has woken. */
 static const extent THREADED_ENTRIES = 1 << 17;
+/* A block of rows that stays in the second-level cache. */
+enum { CACHED_ROWS = 8, CACHED_ENTRIES = 1 << 16 };
 /* After cancellation down to this share, one pass of Gram-Schmidt has lost orthogonality. */
 static const double SECOND_PASS_BELOW = 0.1;
 
@@ -81,16 +83,25 @@ void space_combine(const vector_space *space, extent count, const double *rows, 
     }
 }
 
+/* Short rows go a few at a time, so that each is still in the cache when it is subtracted. */
+static void remove_along(const vector_space *space, extent count, const double *rows, double *x,
+                         double *along) {
+    const extent block = space->n * CACHED_ROWS <= CACHED_ENTRIES ? CACHED_ROWS : count;
+    for (extent first = 0; first < count; first += block) {
+        const extent size = count - first < block ? count - first : block;
+        space_multiply(space, size, rows + first * space->n, x, along + first);
+        space_combine(space, size, rows + first * space->n, -1, along + first, x);
+    }
+}
+
 double space_orthogonalise(const vector_space *space, extent count, const double *rows, double *x,
                            double *along, double *scratch) {
     const double before = space_norm(space, x);
-    space_multiply(space, count, rows, x, along);
-    space_combine(space, count, rows, -1, along, x);
+    remove_along(space, count, rows, x, along);
     const double after = space_norm(space, x);
     if (after >= SECOND_PASS_BELOW * before)
         return after;
-    space_multiply(space, count, rows, x, scratch);
-    space_combine(space, count, rows, -1, scratch, x);
+    remove_along(space, count, rows, x, scratch);
     space->kernels->add(count, 1, scratch, along);
     return space_norm(space, x);
 }

@@ -117,3 +117,5 @@ int vu_get_cuts(const vu_solver *solver, vu_cut *cuts, double *gradients) {
     }
     return count;
 }
+
+const simplex_qp *vu_get_qp(const vu_solver *solver) { return &solver->bundle.qp; }

@@ -11,7 +11,7 @@
 #ifndef PARTITA_BUNDLE_VU_H
 #define PARTITA_BUNDLE_VU_H
 
-#include "bundle/vectors.h"
+#include "bundle/simplex_qp.h"
 #include "linalg/status.h"
 
 typedef struct {
@@ -22,7 +22,7 @@ typedef struct {
     partita_isa isa;
     bool u_steps;
     double tolerance;          /* of the certificate's error, relative to the objective's scale */
-    double slope_tolerance;    /* the same for its slope times the variables' scale */
+    double slope_tolerance;    /* the same for its slope */
     double feasibility;        /* the violation of a row that counts as none */
     double value_precision;    /* the relative error of the values */
     double gradient_precision; /* that of the gradients, beyond rounding */
@@ -40,7 +40,8 @@ typedef struct {
 /* What the cuts with weight say about the centre. */
 typedef struct {
     double error;  /* their mean linearisation error, complementarity included */
-    double slope;  /* the length of their mean gradient, multipliers included */
+    double slope;  /* the length of their mean gradient, multipliers included, entry j times max(1,
+                      |x[j]|) */
     double radius; /* their mean distance from the centre */
 } vu_certificate;
 
@@ -96,5 +97,8 @@ typedef struct {
 /* Write the objective's cuts, and their gradients (bundle_size, n) in the
    solver's own units. Returns their number. */
 int vu_get_cuts(const vu_solver *solver, vu_cut *cuts, double *gradients);
+
+/* The last chi-QP, which the solver owns. */
+const simplex_qp *vu_get_qp(const vu_solver *solver);
 
 #endif

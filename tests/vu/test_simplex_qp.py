@@ -105,6 +105,25 @@ def test_a_solved_problem_needs_no_further_pivot():
     assert qp.pivots == pivots > 0
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+def test_many_cuts_are_priced_from_a_shortlist(shape):
+    vectors, errors = draw_cuts(np.random.default_rng(2), shape, 400, 60)
+    qp = SimplexQP(60, 400)
+    qp.set_cuts(0, vectors)
+    assert qp.solve(errors, 1e-3)
+    assert_optimal(qp, vectors, errors, np.zeros(400), 1e-3)
+
+
+def test_the_favoured_cut_takes_the_weight_that_would_cancel():
+    qp = SimplexQP(1, 4)
+    qp.set_cuts(0, np.array([[1.0]]))
+    qp.set_cuts(1, np.array([[1.0], [-1.0], [0.0]]), PENALTY)
+    qp.solve(np.array([0, 0, 0, np.inf]), 1.0, 100)
+    qp.favour(3)
+    qp.solve(np.zeros(4), 1.0, 100)
+    assert qp.weights == pytest.approx([1, 0, 1, 99])
+
+
 def test_contradictory_bounds_and_overflow_are_reported():
     qp = SimplexQP(1, 2)
     qp.set_cuts(0, np.array([[1.0], [-1.0]]), BOUND)

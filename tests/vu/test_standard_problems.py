@@ -60,3 +60,9 @@ def test_cones_with_hessians(run, n, published, seed):
     assert result.success
     assert result.nfev <= published
     assert np.linalg.norm(result.x) < 1e-10
+
+
+def test_hundreds_of_kinks_are_certified_from_partial_qp_solves(run):
+    solved = run(nonsmooth.chained_cb3(400))
+    assert solved.result.success
+    assert solved.error < 1e-7

@@ -4,10 +4,10 @@ from libc.stdlib cimport free, malloc
 
 import numpy as np
 
+from partita._core.bundle_qp cimport copied, partita_isa, simplex_qp
+
 
 cdef extern from "bundle/vu.h" nogil:
-    ctypedef enum partita_isa:
-        pass
     ctypedef struct vu_solver:
         pass
     ctypedef struct vu_settings:
@@ -50,6 +50,7 @@ cdef extern from "bundle/vu.h" nogil:
     vu_progress vu_get_progress(const vu_solver *solver, double *centre)
     vu_certificate vu_get_certificate(vu_solver *solver, const vu_duals *duals)
     int vu_get_cuts(const vu_solver *solver, vu_cut *cuts, double *gradients)
+    const simplex_qp *vu_get_qp(const vu_solver *solver)
 
 
 cdef double *address(array, Py_ssize_t size) except? NULL:
@@ -143,3 +144,8 @@ cdef class Solver:
             return [cuts[k] for k in range(count)], gradients.reshape(most, n)[:count]
         finally:
             free(cuts)
+
+    def last_qp(self):
+        cdef const simplex_qp *qp = vu_get_qp(self.solver)
+        vectors = copied(qp.vectors, qp.count * self.settings.n).reshape(qp.count, -1)
+        return vectors, copied(qp.errors, qp.count), qp.mu

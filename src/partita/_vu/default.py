@@ -31,7 +31,7 @@ def run_default(
     oracle: Oracle, x: Floats, first: Sample, tol: float, options: VUOptions, monitor: Monitor
 ) -> Outcome:
     problem = oracle.problem
-    solver = Solver(_settings(oracle, tol, options), problem.lower, problem.upper, x, first)
+    solver = make_solver(oracle, x, first, tol, options)
     newton = None
     if options.u_steps and oracle.objective.has_hessian:
         newton = NewtonSteps(oracle, x)
@@ -68,13 +68,13 @@ def _take_trial(solver: Solver, oracle: Oracle, trial: Floats, newton: NewtonSte
         newton.learn(trial, sample, solver.progress()[1]["moved"])
 
 
-def _settings(oracle: Oracle, tol: float, options: VUOptions) -> dict[str, object]:
+def make_solver(oracle: Oracle, x: Floats, first: Sample, tol: float, options: VUOptions) -> Solver:
     problem, objective = oracle.problem, oracle.objective
     precision = max(objective.precision, problem.constraints.precision)
     slope_error = 0 if problem.constraints.has_jacobian else 10 * math.sqrt(precision)
     if not objective.has_gradient:
         slope_error = max(SLOPE_ERROR, 10 * math.sqrt(precision))
-    return {
+    settings = {
         "n": problem.n,
         "rows": oracle.rows.count,
         "bundle_size": _slots(oracle, options),
@@ -88,6 +88,7 @@ def _settings(oracle: Oracle, tol: float, options: VUOptions) -> dict[str, objec
         "gradient_precision": slope_error,
         "penalty": options.penalty or 0,
     }
+    return Solver(settings, problem.lower, problem.upper, x, first)
 
 
 def _slots(oracle: Oracle, options: VUOptions) -> int:

@@ -190,15 +190,16 @@ class KnownIteration:
         )
         scale = min(max(abs(point.value), 1), self._variation)
         scale = scale if feasible else max(scale, self.finder.penalty * point.violation)
-        slope = float(np.linalg.norm(self.residual * self._units))
+        reach = np.maximum(self._units, np.abs(point.x))
+        slope = float(np.linalg.norm(self.residual * reach))
         # Huge multipliers must not excuse a feasible point by their rounding.
         sizes = alpha @ np.abs(pieces) + (0 if feasible else beta @ np.abs(rows))
-        terms = np.linalg.norm(sizes * self._units)
+        terms = np.linalg.norm(sizes * reach)
         if slope < self._least_slope / 2:
             self._least_slope, self._idle = slope, 0
         slope_noise = (ROUNDINGS * self.problem.precision + self.problem.slope_precision) * terms
         return bool(
-            slope <= max(self._tol * scale / self._length(), slope_noise)
+            slope <= max(self._tol * scale, slope_noise)
             and error <= max(error_tolerance(self._tol) * scale, ROUNDINGS * self._rounding())
         )
 

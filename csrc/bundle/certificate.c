@@ -17,7 +17,7 @@ static const double IGNORED_SHARE = 0.1;
 /* The size of the objective, but no more than it has been seen to vary, so that neither a tiny
    objective nor one with a large constant passes for solved. */
 double objective_scale(const vu_solver *solver) {
-    const double variation = solver->variation;
+    const double variation = solver->variation > 0 ? solver->variation : 1;
     const double least = fmin(variation * fmax(variation, LEAST_SCALE), 1);
     const double scale = fmin(fmax(fabs(solver->centre.value), least), variation);
     if (solver->feasible)

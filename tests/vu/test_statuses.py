@@ -59,6 +59,17 @@ def test_infeasible_curved_constraint(solve):
     assert solve(vee(1), [1.0, 1.0], constraints=never).status is Status.INFEASIBLE
 
 
+def test_a_constant_objective_only_needs_the_constraints_met(solve):
+    crossing = {
+        "type": "eq",
+        "fun": lambda x: [x @ x - 25, x[0] * x[1] - 9],
+        "jac": lambda x: [2 * x, x[::-1]],
+    }
+    result = solve(lambda x: ([-1.0], [0 * x]), [2.0, 1.0], constraints=crossing)
+    assert result.success
+    assert crossing["fun"](result.x) == pytest.approx([0, 0], abs=1e-8)
+
+
 def test_nan_at_the_start(solve):
     result = solve(lambda x: ([np.nan], [x]), [1.0])
     assert result.status is Status.NOT_FINITE

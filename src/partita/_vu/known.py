@@ -188,7 +188,7 @@ class KnownIteration:
         error += np.abs(z[found.active.variables]) @ np.abs(
             point.x[found.active.variables] - found.active.limits
         )
-        scale = min(max(abs(point.value), 1), self._variation)
+        scale = min(max(abs(point.value), 1), self._variation or 1)
         scale = scale if feasible else max(scale, self.finder.penalty * point.violation)
         reach = np.maximum(self._units, np.abs(point.x))
         slope = float(np.linalg.norm(self.residual * reach))

@@ -13,11 +13,13 @@ import partita as pt
 from benchmarks.problems import blocks, blocks_peers
 from benchmarks.report import Table, data_folder, timed
 
-# Every solver runs at the loosest of these tolerances that brings its value within ACCURACY.
-TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
+# Every solver goes down these tolerances until its value is within ACCURACY, and is timed there.
+TOLERANCES = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9, 1e-10)
 ACCURACY = 1e-6
 # A run that takes longer than this is timed once.
-LONG_SECONDS = 4.0
+LONG_SECONDS = 2.0
+# Ipopt is stopped after this long, and its error then shows how far it got.
+MOST_SECONDS = 20.0
 HEADER = ("problem", "solver", "tolerance", "seconds", "error in f", "times partita's")
 
 Maker = Callable[[float], blocks_peers.Solver]
@@ -34,7 +36,7 @@ def race(
             seconds, X = timed(solve, 1)
             value = problem.fun(X, *problem.data)
             error = abs(np.sum(value[0] if problem.jac is True else value) / optimum - 1)
-            if error <= ACCURACY:
+            if error <= ACCURACY or seconds >= MOST_SECONDS:
                 break
         if seconds < LONG_SECONDS:
             seconds = timed(solve, 5 if seconds < 1 else 3)[0]
@@ -54,14 +56,14 @@ def max_cut(name: str, columns: int) -> list[list[object]]:
     problem = blocks.max_cut(C, columns)
 
     def ipopt(hessian: str) -> Maker:
-        settings = {"hessian_approximation": hessian}
+        settings = {"hessian_approximation": hessian, "max_wall_time": MOST_SECONDS}
         return lambda tol: blocks_peers.ipopt_max_cut(C, problem.x0, tol=tol, **settings)
 
     solvers = {
-        "partita": (ours(problem), 1e-4),
+        "partita": (ours(problem), 1e-3),
         "partita, default tolerance": (ours(problem), 1e-7),
-        "Ipopt, exact Hessians": (ipopt("exact"), 1e-5),
-        "Ipopt, L-BFGS": (ipopt("limited-memory"), 1e-4),
+        "Ipopt, exact Hessians": (ipopt("exact"), 1e-4),
+        "Ipopt, L-BFGS": (ipopt("limited-memory"), 1e-3),
     }
     return race(name, problem, -float(row["optimal_objective"]), solvers)
 
@@ -70,7 +72,7 @@ def contacts(side: int = 100) -> list[list[object]]:
     problem, data = blocks.contacts(side), blocks.contact_data(side)
     optimum = problem.fun(blocks_peers.clarabel_contacts(*data, 1e-9)())[0]
     solvers = {
-        "partita": (ours(problem), 1e-4),
+        "partita": (ours(problem), 1e-3),
         "partita, default tolerance": (ours(problem), 1e-7),
         "partita, no Hessians, default tolerance": (ours(problem.without_hessians()), 1e-7),
         "Clarabel": (lambda tol: blocks_peers.clarabel_contacts(*data, tol), 1e-6),
@@ -86,7 +88,7 @@ def budget(p: int = 10_000) -> list[list[object]]:
 
     optimum = problem.fun(ipopt(1e-9)(), *problem.data).sum()
     solvers = {
-        "partita": (ours(problem), 1e-4),
+        "partita": (ours(problem), 1e-3),
         "partita, default tolerance": (ours(problem), 1e-7),
         "Ipopt, exact Hessians": (ipopt, 1e-7),
     }
@@ -106,10 +108,11 @@ def _measure(name: str, size: int) -> tuple[int, int, float, float]:
     make(4).solve()
     before = _resident_megabytes("VmRSS")
     problem = make(size)
-    result = problem.solve()
+    seconds, result = timed(problem.solve, 1)
     megabytes = _resident_megabytes("VmHWM") - before
     assert result.success
-    return len(result.x), result.nit, 1e3 * timed(problem.solve)[0] / result.nit, megabytes
+    seconds = timed(problem.solve, 5 if seconds < LONG_SECONDS else 1)[0]
+    return len(result.x), result.nit, 1e3 * seconds / result.nit, megabytes
 
 
 def growth() -> Table:

@@ -4,6 +4,9 @@
 
 /* τ stops falling at this share of the gap that is allowed. */
 static const double LEAST_GAP_SHARE = 0.3;
+/* But a looser tolerance than this does not hold τ up: the gap is an error in f itself, while the
+   gradient's residual counts only through its square. */
+static const double LOOSEST_GAP = 1e-6;
 /* When no step helps, a residual may keep this many of its own errors. */
 static const double ROUNDING_ALLOWANCE = 1e3;
 /* A gradient from differences may then miss the tolerance by this factor. */
@@ -76,7 +79,7 @@ void stopping_measure(coupled_solver *solver) {
 }
 
 double stopping_least_gap(const coupled_solver *solver) {
-    double tolerance = fmax(solver->problem->accuracy.gap, DBL_EPSILON * DBL_EPSILON);
+    double tolerance = clamp(solver->problem->accuracy.gap, DBL_EPSILON * DBL_EPSILON, LOOSEST_GAP);
     return LEAST_GAP_SHARE * tolerance * solver->past.gap_scale;
 }
 

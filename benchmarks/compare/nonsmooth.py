@@ -2,6 +2,7 @@
 
 import csv
 import statistics
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -14,11 +15,11 @@ import partita as pt
 from benchmarks.problems import nonsmooth
 from benchmarks.problems.nonsmooth import Nonsmooth
 from benchmarks.problems.nonsmooth_generated import cones, planted_quadratics
-from benchmarks.report import Table, data_folder, timed
+from benchmarks.report import Table, data_folder
 from partita._typing import Floats
 
-BFGS = partial(scipy.optimize.minimize, method="BFGS", options={"gtol": 0, "maxiter": 5000})
-SLSQP = partial(scipy.optimize.minimize, method="SLSQP", options={"ftol": 1e-16, "maxiter": 5000})
+BFGS = partial(scipy.optimize.minimize, method="BFGS", options={"gtol": 0, "maxiter": 1000})
+SLSQP = partial(scipy.optimize.minimize, method="SLSQP", options={"ftol": 1e-16, "maxiter": 1000})
 WITHOUT_U_STEPS = partial(pt.vu, u_steps=False)
 PUBLISHED = partial(pt.vu, variant="published", maxiter=1000)
 CONES = {40: (5, 1.0e-12), 100: (10, 5.0e-12), 200: (15, 6.7e-12), 500: (20, 1.3e-11)}
@@ -38,7 +39,9 @@ class Trace:
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the smooth methods overflow
-            self.seconds, self.result = timed(lambda: solve(fun, problem.x0, jac=True), 1)
+            start = time.process_time()
+            self.result = solve(fun, problem.x0, jac=True)
+            self.seconds = time.process_time() - start
         self.errors = np.fmin.accumulate(values) - problem.optimum
 
     def calls_to(self, accuracy: float) -> float:
@@ -87,7 +90,12 @@ def _quadratics_table() -> Table:
 
 
 def _ferrier_table() -> Table:
-    solvers = {"vu": pt.vu, '"published"': PUBLISHED, "BFGS": BFGS, "SLSQP": SLSQP}
+    solvers = {
+        "vu": pt.vu,
+        '"published"': partial(PUBLISHED, maxiter=300),
+        "BFGS": BFGS,
+        "SLSQP": SLSQP,
+    }
     rows = [
         [name, sum(Trace(solve, each).calls_to(1e-3) <= 300 for each in nonsmooth.ferrier_runs())]
         for name, solve in solvers.items()
@@ -101,59 +109,12 @@ def _cones_table() -> Table:
     rows = []
     for n, printed in CONES.items():
         problem = cones(n)
-        solve = partial(pt.vu, problem.oracle, problem.x0, jac=True, **problem.keywords)
-        seconds, result = timed(solve, 1)
-        rows.append([n, result.nfev, float(np.linalg.norm(result.x)), seconds, *printed])
-    header = ["n", "Calls", "Distance", "Seconds", "Published calls", "Published distance"]
+        trace = Trace(partial(pt.vu, **problem.keywords), problem)
+        distance = float(np.linalg.norm(trace.result.x))
+        rows.append([n, trace.result.nfev, distance, trace.seconds, *printed])
+    header = ["n", "Calls", "Distance", "CPU seconds", "Published calls", "Published distance"]
     return Table("Cones, with Hessians", header, rows)
 
 
-def _chained_table() -> Table:
-    rows = []
-    for problem in (nonsmooth.chained_lq(1000), nonsmooth.chained_cb3(1000)):
-        trace = Trace(pt.vu, problem)
-        reached = [trace.cell(1e-6 * abs(problem.optimum)), trace.cell(1e-6)]
-        ending = [trace.result.nfev, abs(trace.errors[-1]), trace.result.status.name, trace.seconds]
-        rows.append([problem.name, *reached, *ending])
-    header = ["Problem", "Calls to 1e-6, relative", "Absolute", "To the end", "Final error"]
-    return Table("Chained problems", [*header, "Status", "Seconds"], rows)
-
-
-def _epigraph(problem: Nonsmooth) -> Any:
-    """SLSQP on: minimise t subject to every piece ≤ t."""
-    pieces, last = problem.pieces, np.eye(problem.x0.size + 1)[-1]
-    below = {
-        "type": "ineq",
-        "fun": lambda z: z[-1] - np.asarray(pieces(z[:-1])[0]),
-        "jac": lambda z: last - np.pad(pieces(z[:-1])[1], ((0, 0), (0, 1))),
-    }
-    start = np.append(problem.x0, problem.oracle(problem.x0)[0])
-    return SLSQP(
-        lambda z: z[-1],
-        start,
-        jac=lambda z: last,
-        constraints=below,
-        options={"ftol": 1e-12, "maxiter": 1000},
-    )
-
-
-def _minimax_table() -> Table:
-    grid = np.linspace(-1, 1, 2000)
-    basis = np.polynomial.chebyshev.chebvander(grid, 39)
-    both, target = np.vstack([basis, -basis]), np.append(np.abs(grid), -np.abs(grid))
-    fit = nonsmooth.maximum_of(
-        "fit, 4,000 pieces", lambda x: (both @ x - target, both), [0] * 40, 0
-    )
-    rows = []
-    for problem in (nonsmooth.maxquad(), *(planted_quadratics(n, 6, 0) for n in (50, 200)), fit):
-        ours, result = timed(partial(pt.minimax, problem.pieces, problem.x0, jac=True))
-        theirs, peer = timed(partial(_epigraph, problem))
-        behind = problem.oracle(peer.x[:-1])[0] - result.fun
-        rows.append([problem.name, result.nfev, 1e3 * ours, peer.nfev, 1e3 * theirs, behind])
-    header = ["Problem", "minimax calls", "ms", "SLSQP calls", "ms", "SLSQP's value minus ours"]
-    return Table("Known pieces, beside SLSQP on the epigraph", header, rows)
-
-
 def run() -> list[Table]:
-    calls = [_standard_table(), _quadratics_table(), _ferrier_table()]
-    return [*calls, _cones_table(), _minimax_table(), _chained_table()]
+    return [_standard_table(), _quadratics_table(), _ferrier_table(), _cones_table()]

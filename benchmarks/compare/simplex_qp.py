@@ -1,6 +1,6 @@
 """The simplex QP kernel beside DAQP, on sequences recorded from real runs."""
 
-import statistics
+import time
 from collections.abc import Callable
 from itertools import product
 from typing import Any
@@ -23,15 +23,19 @@ ACCURATE = 1e-3
 Solution = tuple[Floats, Floats, dict[str, Any]]
 
 
+def _solve(*arrays: Any) -> tuple[Floats, dict[str, Any]]:
+    start = time.perf_counter()
+    x, _, _, info = daqp.solve(*arrays, **SETTINGS)
+    return x, info | {"call_time": time.perf_counter() - start}
+
+
 def primal_form(vectors: Floats, errors: Floats, mu: float, start: Floats | None) -> Solution:
     """Minimise μ‖d‖²/2 + r subject to vectors·d − r ≤ errors."""
     count, n = vectors.shape
     sense = np.zeros(count, np.intc) if start is None else (ACTIVE * (start > 0)).astype(np.intc)
     rows, last = np.column_stack([vectors, -np.ones(count)]), np.eye(n + 1)[n]
     lowest = np.full(count, -NO_LIMIT)
-    x, _, _, info = daqp.solve(
-        np.diag(mu * (1 - last)), last, rows, errors, lowest, sense, **SETTINGS
-    )
+    x, info = _solve(np.diag(mu * (1 - last)), last, rows, errors, lowest, sense)
     return x[:n], info["lam"], info
 
 
@@ -42,21 +46,21 @@ def dual_form(vectors: Floats, errors: Floats, mu: float, start: Floats | None) 
     sense = np.append(resting, EQUALITY).astype(np.intc)
     limits = np.append(np.full(count, NO_LIMIT), 1), np.append(np.zeros(count), 1)
     gram = vectors @ vectors.T / mu
-    weights, _, _, info = daqp.solve(gram, errors, np.ones((1, count)), *limits, sense, **SETTINGS)
+    weights, info = _solve(gram, errors, np.ones((1, count)), *limits, sense)
     return -weights @ vectors / mu, weights, info
 
 
 def by_daqp(
     sequence: list[RecordedQP], form: Callable[..., Solution], warm: bool
-) -> tuple[float, list[Floats]]:
-    """The time that DAQP itself reports, which leaves Python out, and its steps."""
-    seconds, steps, weights = 0.0, [], np.zeros(len(sequence[-1].errors))
+) -> tuple[Floats, list[Floats]]:
+    """The time of DAQP's calls and the time that its own clock reports, and its steps."""
+    seconds, steps, weights = np.zeros(2), [], np.zeros(len(sequence[-1].errors))
     for qp in sequence:
         slots = np.flatnonzero(np.isfinite(qp.errors))
         start = weights[slots] if warm else None
         step, found, info = form(qp.vectors[slots], qp.errors[slots], qp.mu, start)
         weights[:], weights[slots] = 0, found
-        seconds += info["setup_time"] + info["solve_time"]
+        seconds += info["call_time"], info["setup_time"] + info["solve_time"]
         steps.append(step)
     return seconds, steps
 
@@ -68,18 +72,19 @@ def _row(name: str) -> list[object]:
         (form, warm): by_daqp(sequence, form, warm)
         for form, warm in product((primal_form, dual_form), (True, False))
     }
-    form, warm = min(runs, key=lambda key: runs[key][0])
-    theirs = statistics.median(by_daqp(sequence, form, warm)[0] for _ in range(5))
+    form, warm = min(runs, key=lambda key: runs[key][0][1])
+    theirs = np.median([by_daqp(sequence, form, warm)[0] for _ in range(5)], axis=0)
     both = zip(sequence, replay(sequence, keep_steps=True), runs[form, warm][1], strict=True)
     values = np.array([[qp.primal_value(step) for step in steps] for qp, *steps in both])
     best = np.nanmin(values, axis=1, keepdims=True)
     accurate = (values <= best + ACCURATE * np.abs(best)).sum(axis=0)
     setting = f"{form.__name__.removesuffix('_form')}, {'warm' if warm else 'cold'}"
     each = 1e6 / len(sequence)
-    return [name, len(sequence), ours * each, theirs * each, theirs / ours, setting, *accurate]
+    times = [ours * each, *theirs * each, *theirs / ours]
+    return [name, len(sequence), *times, setting, *accurate]
 
 
 def run() -> list[Table]:
-    header = ["Run", "QPs", "partita µs", "DAQP µs", "Ratio", "DAQP's fastest form"]
-    header += ["Accurate: partita", "Accurate: DAQP"]
+    header = ["Run", "QPs", "partita µs", "DAQP µs", "By its own clock", "Ratio"]
+    header += ["Ratio to its clock", "DAQP's fastest form", "Accurate: partita", "Accurate: DAQP"]
     return [Table("The simplex QP kernel, per QP", header, [_row(name) for name in SOURCES])]

@@ -48,5 +48,3 @@ def run() -> list[Table]:
         rows.append([problem.name, result.nfev, 1e3 * ours, peer.nfev, 1e3 * theirs, behind])
     header = ["Problem", "minimax calls", "ms", "SLSQP calls", "ms", "SLSQP's value minus ours"]
     return [Table("Known pieces, beside SLSQP on the epigraph", header, rows)]
-
-

@@ -94,6 +94,14 @@ def test_a_barrier_that_falls_for_ever_is_not_taken_for_an_unbounded_objective()
     assert result.x[1] < 100
 
 
+@pytest.mark.parametrize("method", [pt.penalty, pt.barrier, pt.zoutendijk])
+def test_only_an_objective_that_plunges_is_called_unbounded(method):
+    levelling = method(lambda x: 1 / x[0], 1, jac=lambda x: -1 / x**2, bounds=[(0, None)])
+    assert levelling.status is not pt.Status.UNBOUNDED
+    assert levelling.fun < 1e-6
+    assert method(lambda x: -np.exp(min(x[0], 300)), 1).status is pt.Status.UNBOUNDED
+
+
 def test_a_penalty_that_is_too_weak_at_first_is_raised():
     box = LinearConstraint([1], -1, 1)
     result = pt.penalty(lambda x: -(x[0] ** 3), 0.5, constraints=box, parameters=[0.1] + [50] * 20)

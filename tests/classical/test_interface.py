@@ -32,6 +32,7 @@ def test_the_result_is_complete_and_pickles(solve):
     assert result.success
     assert_allclose(result.x, SOLUTION, atol=1e-6)
     assert_allclose(rosen_der(result.x), 2 * result.multipliers[0] * result.x, atol=1e-6)
+    assert_array_equal(result.jac, rosen_der(result.x))
     assert [record.nit for record in result.history] == list(range(1, result.nit + 1))
     assert_array_equal(result.history[-1].x, result.x)
 

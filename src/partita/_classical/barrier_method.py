@@ -79,8 +79,8 @@ def _follow_path(run: Run, options: BarrierOptions) -> Status:
     while (status := stages.limit_reached()) is None:
         term = replace(term, parameter=stages.parameter(term.parameter))
         stages.minimise(minimiser, term)
-        if stages.outcome is Status.UNBOUNDED and not run.has_plunged:
-            # It is the barrier that falls without limit, where f is flat: level it off.
+        if stages.outcome is Status.UNBOUNDED and not (run.has_plunged or np.ndim(term.ceiling)):
+            # It may be the barrier that falls without limit, where f is flat: level it off, once.
             stages.go_back()
             term = replace(term, ceiling=CEILING * np.maximum(run.spans, -run.point.excess))
         if (status := stages.report(term)) is not None:

@@ -15,7 +15,7 @@ from partita._result import Result, Status, make_result
 from partita._ssle import find_interior, tolerances, warm_point
 from partita._typing import Floats, Mask, UserFunction
 
-# Iterates this many times farther out than the start have run away.
+# Iterates this many times farther out than the start have run away, as has f beyond its square.
 RUNAWAY = 1e15
 # f has plunged when it has fallen by this many times its typical change at the start.
 PLUNGE = 1e3
@@ -92,6 +92,7 @@ class Run:
         self._farthest = RUNAWAY * max(1.0, np.abs(x).max())
         self.restart(point)
         self._lowest = point.fun - PLUNGE * self.slope
+        self._abyss = -(RUNAWAY**2) * max(1.0, abs(point.fun), self.slope)
         return None
 
     def restart(self, point: Point) -> None:
@@ -125,7 +126,7 @@ class Run:
 
     @property
     def has_run_away(self) -> bool:
-        return bool(np.abs(self.point.x).max() > self._farthest)
+        return bool(np.abs(self.point.x).max() > self._farthest or self.point.fun < self._abyss)
 
     @property
     def has_plunged(self) -> bool:
@@ -208,9 +209,20 @@ class Run:
             excess = np.maximum(rows.lower - values, values - rows.upper)
             missed = excess >= min(excess.max(), NOTABLE_VIOLATION * excess.max())
             self.notes.append(f"Could not meet {rows.describe(missed)}.")
+        elif status is Status.UNBOUNDED and not self.has_plunged:
+            status = Status.STALLED
+            self.notes.append("x grows without limit while f levels off: there may be no minimum.")
         elif status is Status.STALLED:
             self.notes.append('Check the derivatives; for a function with kinks use method="vu".')
-        return self.monitor.finish(make_result(status, " ".join(self.notes), **self._fields()))
+        result = make_result(status, " ".join(self.notes), **self._fields(), jac=self._gradient())
+        return self.monitor.finish(result)
+
+    def _gradient(self) -> Floats:
+        """NaN where it is not known: before the first iterate, or for a variable never probed."""
+        if not self.point.gradient.size:
+            return np.full(self.problem.n, np.nan)
+        unknown = self.fixed & (not self.problem.objective.has_gradient)
+        return np.where(unknown, np.nan, self.point.gradient)
 
     def _fields(self) -> dict[str, Any]:
         problem, point = self.problem, self.point

@@ -62,6 +62,7 @@ def max_cut(name: str, columns: int) -> list[list[object]]:
     solvers = {
         "partita": (ours(problem), 1e-3),
         "partita, default tolerance": (ours(problem), 1e-7),
+        "partita, no Hessians": (ours(problem.without_hessians()), 1e-3),
         "Ipopt, exact Hessians": (ipopt("exact"), 1e-4),
         "Ipopt, L-BFGS": (ipopt("limited-memory"), 1e-3),
     }

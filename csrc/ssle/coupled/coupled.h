@@ -45,6 +45,7 @@ typedef struct {
     coupled_accuracy accuracy;
     bool separable; /* the objective is a sum of one term per block, */
     bool terms;     /* and `values` holds those */
+    bool hessians;  /* some rows' Hessians are given */
     bool published; /* the method as printed, which takes neither equalities nor links */
     bool warm;      /* the exchange starts with multipliers */
     int threads;
@@ -59,7 +60,7 @@ typedef struct {
     double *values;              /* (P) if terms, else (1) */
     double *gradient, *jacobian; /* (N), (m, n) per block */
     double *multipliers, *link_multipliers, *bound_multipliers; /* (M), (links), (N) */
-    double *hessians; /* (n, n) per block, of multipliers · rows; NULL if none are given */
+    const double *hessians; /* (n, n) per block, of multipliers · rows; NULL if none are given */
     /* The links' Jacobian by columns: (N + 1) starts, and that many rows and entries. */
     const ptrdiff_t *link_starts, *link_rows;
     const double *link_entries;

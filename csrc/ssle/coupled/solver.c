@@ -54,7 +54,7 @@ static coupled_request start(coupled_solver *solver) {
     solver->started = true;
     solver->report.status = STATUS_RUNNING;
     solver->report.value = solver->exchange->values[0];
-    return solver->exchange->hessians ? REQUEST_HESSIANS : first_iterate(solver);
+    return solver->problem->hessians ? REQUEST_HESSIANS : first_iterate(solver);
 }
 
 static coupled_request begin_search(coupled_solver *solver) {

@@ -223,7 +223,7 @@ static inline void piece_judge(coupled_piece *piece, piece_scratch *scratch) {
     tally(scratch, piece, SUM_SLOPE, piece->length * piece->slope);
     if (plan->problem->terms)
         judge_term(piece, scratch);
-    if (!plan->exchange->hessians)
+    if (!plan->problem->hessians)
         return;
     piece_next_multipliers(piece, plan, &scratch->first);
     net_multipliers(pack, scratch->first.sides, scratch->first.equalities, scratch->net);

@@ -40,7 +40,7 @@ cdef extern from "ssle/coupled/coupled.h" nogil:
         const double *link_upper
         const double *metric
         coupled_accuracy accuracy
-        bint separable, terms, published, warm
+        bint separable, terms, hessians, published, warm
         int threads
         partita_isa isa
         const partita_blas *blas
@@ -55,7 +55,7 @@ cdef extern from "ssle/coupled/coupled.h" nogil:
         double *multipliers
         double *link_multipliers
         double *bound_multipliers
-        double *hessians
+        const double *hessians
         const ptrdiff_t *link_starts
         const ptrdiff_t *link_rows
         const double *link_entries
@@ -91,9 +91,9 @@ cdef class Solver:
     cdef coupled_problem problem
     cdef coupled_exchange exchange
     cdef coupled_solver *solver
-    cdef Py_ssize_t variables, blocks
+    cdef Py_ssize_t variables, blocks, hessian_entries
     cdef list borrowed
-    cdef tuple link_arrays
+    cdef object link_arrays, hessians
 
     def __cinit__(self, model, exchange, settings, accuracy, bint warm, int isa):
         cdef coupled_problem *problem = &self.problem
@@ -115,6 +115,7 @@ cdef class Solver:
         problem.accuracy = accuracy._asdict()
         problem.terms = len(exchange.values) > 1
         problem.separable = problem.terms or settings.separable
+        problem.hessians = model.has_hessians and not settings.published
         problem.published, problem.threads = settings.published, settings.threads
         problem.warm, problem.isa, problem.blas = warm, <partita_isa> isa, blas_table()
 
@@ -125,7 +126,7 @@ cdef class Solver:
         arrays.values = self.doubles(exchange.values, p if problem.terms else 1)
         arrays.gradient = self.doubles(exchange.gradient, n)
         arrays.jacobian = self.doubles(exchange.jacobian, sum(g.blocks * g.m * g.n for g in groups))
-        arrays.hessians = self.doubles(exchange.hessians, sum(g.blocks * g.n * g.n for g in groups))
+        self.hessian_entries = sum(g.blocks * g.n * g.n for g in groups)
         arrays.multipliers = self.doubles(exchange.multipliers, m)
         arrays.link_multipliers = self.doubles(exchange.link_multipliers, q)
         arrays.bound_multipliers = self.doubles(exchange.bound_multipliers, n)
@@ -165,6 +166,10 @@ cdef class Solver:
         self.exchange.link_starts = <ptrdiff_t *> address(starts, word * (self.variables + 1))
         self.exchange.link_rows = <ptrdiff_t *> address(rows, word * count)
         self.exchange.link_entries = <double *> address(entries, 8 * count)
+
+    def set_hessians(self, hessians):
+        self.exchange.hessians = <double *> address(hessians, 8 * self.hessian_entries)
+        self.hessians = hessians
 
     def resume(self, bint finite):
         """Returns the next request. `finite` is about the derivatives that were last asked for."""

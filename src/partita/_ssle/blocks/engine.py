@@ -50,7 +50,6 @@ class Exchange:
         self.link_multipliers = np.zeros(q)
         self.link_bend = None if links.linear else np.zeros(n)
         self.link_jacobian: Columns | None = None
-        self.hessians: Floats | None = None
         functions.rows(x, None, self.rows)
         self.link_values = links.values(x) if q else np.empty(0)
 
@@ -88,8 +87,6 @@ class Run:
         if warm is not None:
             for target, source in zip(exchange.all_multipliers, warm, strict=True):
                 target[:] = source
-        if functions.has_hessians and not settings.published:
-            exchange.hessians = np.empty(sum(g.blocks * g.n * g.n for g in functions.groups))
         self.solver: core.Solver | None = None
         self.report: core.Report = {
             "status": Status.NOT_FINITE,
@@ -156,10 +153,11 @@ class Run:
             exchange.link_values[:] = self._functions.links.values(exchange.x)
         elif request == core.OBJECTIVE:
             exchange.values[:] = self._values()
-        else:
-            if exchange.hessians is not None:
-                self._functions.hessians(exchange.x, exchange.multipliers, exchange.hessians)
-            return request == core.HESSIANS or self._derivatives()
+        elif request == core.DERIVATIVES and not self._derivatives():
+            return False
+        elif self._functions.has_hessians and not self._settings.published:
+            assert self.solver is not None
+            self.solver.set_hessians(self._functions.hessians(exchange.x, exchange.multipliers))
         return True
 
     def _values(self) -> Floats:

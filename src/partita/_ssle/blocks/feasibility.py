@@ -186,9 +186,8 @@ class _MovingLimits(Functions):
     def jacobian(self, x: Floats, rows: Floats, out: Floats) -> None:
         self._model.jacobian(x[:-1], rows, out)
 
-    def hessians(self, x: Floats, weights: Floats, out: Floats) -> None:
-        self._model.hessians(x[:-1], weights, out[:-1])
-        out[-1] = 0.0
+    def hessians(self, x: Floats, weights: Floats) -> Floats:
+        return np.append(self._model.hessians(x[:-1], weights), 0.0)
 
 
 class _Lateness:

@@ -103,8 +103,11 @@ class Functions(ABC):
     def jacobian(self, x: Floats, rows: Floats, out: Floats) -> None:
         """Writes each block's (m, n) Jacobian."""
 
-    def hessians(self, x: Floats, weights: Floats, out: Floats) -> None:
-        """Writes each block's weighted sum of the given Hessians, if it `has_hessians`."""
+    def hessians(self, x: Floats, weights: Floats) -> Floats:
+        """Each block's weighted sum of the given Hessians, if it `has_hessians`.
+
+        This is the largest array of an iteration, so it is not copied, and may be the user's own.
+        """
         raise NotImplementedError
 
 

@@ -18,8 +18,8 @@ from partita._threads import single_threaded_blas
 
 # A run that jams again after this many restorations of its equalities has stalled.
 _MOST_RESTORATIONS = 3
-# The variables' scales are measured only in a slow run, to which that adds at most a fifth.
-_FIRST_METRIC, _METRIC_SPACING = 100, 4
+# The variables' scales are measured only in a slow run, to which that adds at most a seventh.
+_FIRST_METRIC, _METRIC_SPACING = 150, 4
 
 
 class Solve:

@@ -144,15 +144,13 @@ class RowwiseModel(Model):
         if self._rows.parts:
             table[:, len(linear) :] = self._rows.jacobian(X, selection, rows, probing)
 
-    def hessians(self, x: Floats, weights: Floats, out: Floats) -> None:
-        X = x.reshape(self._shape)
-        table, by_block = out.reshape(*self._shape, -1), self.groups[0].of_rows(weights)
+    def hessians(self, x: Floats, weights: Floats) -> Floats:
+        X, by_block = x.reshape(self._shape), self.groups[0].of_rows(weights)
         given = [(part.hess, rows) for part, rows in self._rows.parts if part.hess is not None]
-        if len(given) == 1:  # This saves two passes over the largest array.
-            hess, rows = given[0]
-            table[:] = hess.checked(hess(self._all, X, by_block[:, rows]), table.shape)
-        else:
-            table[:] = self._rows.hessian(X, self._all, by_block)
+        if len(given) > 1:
+            return self._rows.hessian(X, self._all, by_block)
+        hess, rows = given[0]
+        return hess.checked(hess(self._all, X, by_block[:, rows]), (*self._shape, self._shape[1]))
 
     def describe_rows(self, unmet: Mask) -> str:
         table = unmet.reshape(self._shape[0], -1)

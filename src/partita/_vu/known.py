@@ -51,13 +51,15 @@ class KnownProblem:
 class KnownIteration:
     """Call `examine` and `advance` in turn until one of them returns a status."""
 
+    point: Point
+    jacobians: tuple[Floats, Floats]
     direction: Direction | None = None
 
     def __init__(self, problem: KnownProblem, x: Floats, tol: float, penalty: float | None) -> None:
         self.problem, self._tol = problem, tol
         self.row_scales = 1 / _sizes(problem.rows.jacobian(x), problem.rows.values(x), x)
-        self.point = self._first = self._evaluate(x)
-        self.jacobians = self._differentiate(x)
+        self._first = self._evaluate(x)
+        self._settle_at(self._first, self._differentiate(x))
         self._units = _choose_units(self.jacobians[0])
         top = self.jacobians[0][self.point.pieces.argmax()]
         slope, length = float(np.linalg.norm(top * self._units)), self._length()
@@ -159,23 +161,25 @@ class KnownIteration:
         self.hessian.reset()
         return None
 
-    def _row_rounding(self) -> Floats:
-        terms = np.abs(self.point.rows) + np.abs(self.jacobians[1]) @ np.abs(self.point.x)
-        rounding: Floats = self.problem.precision * terms
-        return rounding
+    def _settle_at(self, point: Point, jacobians: tuple[Floats, Floats]) -> None:
+        """Make this the current point, and estimate the rounding errors of its values."""
+        self.point, self.jacobians = point, jacobians
+        precision, sizes = self.problem.precision, np.abs(point.x)
+        with np.errstate(all="ignore"):
+            top = np.abs(jacobians[0][point.pieces.argmax()])
+            self._value_rounding = precision * float(abs(point.value) + top @ sizes)
+            rows = self._row_rounding = precision * (
+                np.abs(point.rows) + np.abs(jacobians[1]) @ sizes
+            )
+        self._violation_rounding = float(rows[point.rows > -rows].max(initial=0))
 
     def _rounding(self) -> float:
         """The likely error of the merit function at the point."""
-        top, rows = self.jacobians[0][self.point.pieces.argmax()], self._row_rounding()
-        terms = abs(self.point.value) + np.abs(top) @ np.abs(self.point.x)
-        tight = rows[self.point.rows > -rows].max(initial=0)
-        return float(self.problem.precision * terms + self.finder.penalty * tight)
+        return self._value_rounding + self.finder.penalty * self._violation_rounding
 
     def _is_feasible(self) -> bool:
         allowed = feasibility_tolerance(self._tol) * np.minimum(self.row_scales, 1)
-        return bool(
-            (self.point.rows <= np.maximum(allowed, ROUNDINGS * self._row_rounding())).all()
-        )
+        return bool((self.point.rows <= np.maximum(allowed, ROUNDINGS * self._row_rounding)).all())
 
     def _is_stationary(self, feasible: bool) -> bool:
         """Whether the QP's weights make a short gradient out of pieces that are all but active."""
@@ -266,7 +270,7 @@ class KnownIteration:
             if isinstance(self.hessian, LearnedHessian):
                 change += found.piece_weights @ (pieces - self.jacobians[0])
             self.hessian.update(trial.x - self.point.x, change, full)
-        self.point, self.jacobians = trial, (pieces, rows)
+        self._settle_at(trial, (pieces, rows))
         self._variation = max(self._variation, abs(self._first.value - trial.value))
         needed = max(found.row_weights.sum(), float(np.linalg.norm(found.piece_weights @ pieces)))
         if self.finder.penalty > EXCESSIVE_PENALTY * needed and self._reliefs < MOST_RELIEFS:

@@ -20,26 +20,18 @@ class Pieces(Protocol):
     def hessian(self, x: Floats, weights: Floats) -> Floats: ...
 
 
-@dataclass(frozen=True)
 class Point:
     """The values of the pieces and of the constraints' rows at x."""
 
-    x: Floats
-    pieces: Floats
-    rows: Floats
-
-    @property
-    def value(self) -> float:
-        return float(self.pieces.max())
-
-    @property
-    def violation(self) -> float:
-        return float(self.rows.max(initial=0))
+    def __init__(self, x: Floats, pieces: Floats, rows: Floats) -> None:
+        self.x, self.pieces, self.rows = x, pieces, rows
+        self.value = float(pieces.max())
+        self.violation = float(rows.max(initial=0)) if rows.size else 0.0
+        self._finite = bool(np.isfinite(np.concatenate([pieces, rows])).all())
 
     def merit(self, penalty: float) -> float:
         """Infinite wherever a value is not finite."""
-        finite = np.isfinite(self.pieces).all() and np.isfinite(self.rows).all()
-        return self.value + penalty * self.violation if finite else np.inf
+        return self.value + penalty * self.violation if self._finite else np.inf
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,12 @@ def _decay_arguments(y: Array) -> dict[str, Any]:
         fast, slow = np.exp(-x[2] * DECAY_TIMES), np.exp(-x[3] * DECAY_TIMES)
         residual = x[0] * fast + x[1] * slow - y
         timed = residual * DECAY_TIMES
-        gradient = [residual @ fast, residual @ slow, -x[0] * (timed @ fast), -x[1] * (timed @ slow)]
+        gradient = [
+            residual @ fast,
+            residual @ slow,
+            -x[0] * (timed @ fast),
+            -x[1] * (timed @ slow),
+        ]
         return 0.5 * (residual @ residual), np.array(gradient)
 
     order = {

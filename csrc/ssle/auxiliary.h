@@ -12,6 +12,9 @@
 
 /* How far inside to aim: this share of the distance from the start, within these limits. */
 static const double DEPTH_PER_DISTANCE = 0.1, LEAST_DEPTH = 0.02, GREATEST_DEPTH = 1.0;
+/* The first H aims the first step this many times as far as it must go, for the bound on s to cut.
+ */
+static const double REACH_PER_DISTANCE = 4.0;
 /* A warm start has next to no way to go, and should stay as near as it can. */
 static const double LEAST_WARM_DEPTH = 1e-4;
 
@@ -43,7 +46,8 @@ static inline ssle_settings auxiliary_settings(const ssle_settings *settings) {
                            .precision = DBL_EPSILON,
                            .max_iterations = settings->max_iterations,
                            .differences = settings->differences,
-                           .linear = settings->linear};
+                           .linear = settings->linear,
+                           .auxiliary = true};
 }
 
 /* The quantity of the original problem that a row stands for, with its sign. */
@@ -141,10 +145,9 @@ static inline lane auxiliary_pose(ssle_run *auxiliary, const ssle_run *original,
     auxiliary_choose_rows(auxiliary, original, jacobian, weights, mask, restoring);
 
     lane distance = auxiliary_distance(from, weights, original->trial);
-    lane depth =
-        clamp(TUNE(depthd, DEPTH_PER_DISTANCE) * distance,
-              splat(original->settings->warm ? LEAST_WARM_DEPTH : TUNE(depth, LEAST_DEPTH)),
-              splat(GREATEST_DEPTH));
+    lane depth = clamp(DEPTH_PER_DISTANCE * distance,
+                       splat(original->settings->warm ? LEAST_WARM_DEPTH : LEAST_DEPTH),
+                       splat(GREATEST_DEPTH));
     assign_all(mask, from->shape->bound_sides, pack->limit, from->limit);
     assign(mask, &pack->limit[from->shape->bound_sides], -depth);
     for (ptrdiff_t i = 0; i < n; i++)
@@ -153,7 +156,7 @@ static inline lane auxiliary_pose(ssle_run *auxiliary, const ssle_run *original,
     assign(mask, &pack->typical[n], ONE);
     assign_all(mask, n, auxiliary->trial, original->trial);
     assign(mask, &auxiliary->trial[n], 1.1 * distance + depth);
-    assign(mask, &auxiliary->reach, TUNE(reach, 4.0) * (distance + depth));
+    assign(mask, &auxiliary->reach, REACH_PER_DISTANCE * (distance + depth));
     auxiliary_evaluate(auxiliary, original, weights, mask);
     return distance;
 }

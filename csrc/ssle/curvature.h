@@ -20,6 +20,7 @@ static inline void curvature_reset(ssle_run *run, lane_mask mask, lane pull) {
     ptrdiff_t n = pack->shape->n;
     lane *learned = learned_matrix(run);
     assign(mask, &run->memory.updates, ZERO);
+    run->just_probed &= ~mask;
     for (ptrdiff_t i = 0; learned && i < n; i++) {
         lane typical = lane_max(pack->typical[i], pack->size[i]);
         lane diagonal = pull / (typical * typical);
@@ -35,6 +36,24 @@ static inline void curvature_reset(ssle_run *run, lane_mask mask, lane pull) {
     }
 }
 
+/* scratch->change = how the learned part of the Lagrangian's gradient differs between the point and
+   the trial, whose derivatives are in the scratch, at the multipliers `net` (n + m). */
+static inline void lagrangian_change(const ssle_run *run, run_scratch *scratch, const lane *net) {
+    const ssle_pack *pack = &run->pack;
+    const ssle_shape *shape = pack->shape;
+    ptrdiff_t n = shape->n;
+    lane *y = scratch->change;
+    bool objective = shape->curvature != CURVATURE_GIVEN_OBJECTIVE;
+    bool rows = shape->curvature != CURVATURE_GIVEN_CONSTRAINTS && !run->settings->linear;
+    for (ptrdiff_t i = 0; i < n; i++)
+        y[i] = objective ? scratch->gradient[i] - pack->gradient[i] : ZERO;
+    for (ptrdiff_t j = 0; rows && j < shape->m; j++)
+        for (ptrdiff_t i = 0; i < n; i++)
+            y[i] += net[n + j] * (scratch->jacobian[j * n + i] - pack->jacobian[j * n + i]);
+    for (ptrdiff_t i = 0; shape->has_fixed && i < n; i++)
+        assign(pack->fixed[i], &y[i], ZERO);
+}
+
 /* Learns from the step to `trial`, whose derivatives are in the scratch. */
 static inline void curvature_learn(ssle_run *run, run_scratch *scratch, lane_mask mask) {
     const ssle_pack *pack = &run->pack;
@@ -43,27 +62,21 @@ static inline void curvature_learn(ssle_run *run, run_scratch *scratch, lane_mas
     lane *learned = learned_matrix(run), *s = scratch->move, *y = scratch->change;
     if (!learned || !mask)
         return;
-    for (ptrdiff_t i = 0; i < n; i++) {
+    for (ptrdiff_t i = 0; i < n; i++)
         s[i] = run->trial[i] - pack->point[i];
-        y[i] = shape->curvature == CURVATURE_GIVEN_OBJECTIVE
-                   ? ZERO
-                   : scratch->gradient[i] - pack->gradient[i];
-    }
-    if (shape->curvature != CURVATURE_GIVEN_CONSTRAINTS && !run->settings->linear) {
+    if (!run->settings->linear)
         net_multipliers(pack, run->direction.sides, run->direction.equalities, scratch->net);
-        for (ptrdiff_t j = 0; j < shape->m; j++)
-            for (ptrdiff_t i = 0; i < n; i++)
-                y[i] += scratch->net[n + j] *
-                        (scratch->jacobian[j * n + i] - pack->jacobian[j * n + i]);
-    }
-    for (ptrdiff_t i = 0; shape->has_fixed && i < n; i++)
-        assign(pack->fixed[i], &y[i], ZERO);
-    lane_mask first = run->settings->published ? 0 : ~positive(run->memory.updates);
-    if (shape->curvature == CURVATURE_LEARNED)
-        mask = bfgs_update(shape->blas, n, learned, mask, first, s, y, scratch->image);
-    else
+    lagrangian_change(run, scratch, scratch->net);
+    if (shape->curvature == CURVATURE_LEARNED) {
+        lane seen = dot(n, s, y), promise = -run->search.t * run->search.slope;
+        mask = bfgs_update(shape->blas, n, learned, mask, ~positive(run->memory.updates), s, y,
+                           scratch->image);
+        assign(mask, &run->memory.misfit, lane_abs(seen - dot(n, s, scratch->image)) / promise);
+    } else {
         mask = sr1_update(shape->blas, n, learned, mask, s, y, scratch->image);
+    }
     count_up(mask, &run->memory.updates);
+    run->just_probed &= ~mask;
 }
 
 /* Takes the given Hessian from the scratch. */

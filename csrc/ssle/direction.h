@@ -5,7 +5,6 @@
 #define PARTITA_SSLE_DIRECTION_H
 
 #include "ssle/kkt.h"
-#include "ssle/tune.h"
 
 /* A row's value is trusted to this fraction of its terms, so no slack is driven below that. */
 static const double ROW_RESOLUTION = 2e-14;
@@ -13,6 +12,11 @@ static const double ROW_RESOLUTION = 2e-14;
 static const double BOUND_RESOLUTION = 4 * DBL_EPSILON;
 /* Keeps the weight of a bound at zero far from overflow. */
 static const double LEAST_RELATIVE_SLACK = 1e-30;
+
+/* A multiplier keeps at least this share of its value in one step, */
+static const double MULTIPLIER_FALL = 0.01;
+/* and of τ/s, so that a side that is coming near is felt before it is hit. */
+static const double MULTIPLIER_BAND = 0.1;
 
 /* floors (n + m) = the least slack worth aiming for. */
 static inline void slack_floors(const ssle_pack *pack, lane *floors) {
@@ -82,14 +86,14 @@ static inline void centring_right_side(const ssle_pack *pack, const ssle_step *p
 /* Turns the multipliers of a direction into those to take with it: none falls too far at once. */
 static inline void limit_multipliers(const ssle_pack *pack, lane *sides) {
     for (ptrdiff_t j = 0; j < pack->shape->sides; j++)
-        sides[j] = lane_max(sides[j], TUNE(mufall, 0.01) * pack->multipliers[j]);
+        sides[j] = lane_max(sides[j], MULTIPLIER_FALL * pack->multipliers[j]);
 }
 
-/* Takes the multipliers `next` at the new point, each within a wide band around τ/s. */
+/* Takes the multipliers `next` at the new point, none far below τ/s. */
 static inline void take_multipliers(ssle_pack *pack, lane_mask mask, const lane *next, lane tau) {
     for (ptrdiff_t j = 0; j < pack->shape->sides; j++) {
         lane central = tau * pack->inverse_slack[j];
-        assign(mask, &pack->multipliers[j], lane_max(next[j], TUNE(band, 0.1) * central));
+        assign(mask, &pack->multipliers[j], lane_max(next[j], MULTIPLIER_BAND * central));
     }
 }
 

@@ -9,6 +9,8 @@
 static const double RESTORATION_GOAL = 1e-2;
 /* After divergence it goes all the way, since a feasible point is the evidence needed. */
 static const double FULL_RESTORATION_GOAL = 1e-10;
+/* An interior thinner than this, as a distance, is only rounding. */
+static const double LEAST_INTERIOR = 1e-13;
 /* A run that jams more often than this is not being helped. */
 enum { MOST_RESTORATIONS = 20 };
 /* Nonlinear rows can trap the phase in a local minimum, so it starts again at these distances. */
@@ -148,12 +150,12 @@ static inline void feasibility_conclude(ssle_feasibility *phase, ssle_run *run) 
     lane_mask spent = mask & reaches(run->iterations, run->settings->max_iterations);
     run_end(run, spent, STATUS_ITERATION_LIMIT);
     mask &= ~spent;
-    TRACE("aux ended status %d violation %.2e entry %.2e\n", phase->run.status[0], L0(violation),
-          L0(phase->entry_violation));
 
     lane_mask closer = below(violation, 0.5 * phase->entry_violation);
     lane_mask met = at_most(violation, splat(run->settings->violation_tolerance));
-    feasibility_widen(phase, run, mask & ~trial_is_inside(run, mask), violation);
+    lane distance = auxiliary_distance(&run->pack, phase->weights, run->trial);
+    feasibility_widen(phase, run, mask & ~restoring & ~below(distance, splat(-LEAST_INTERIOR)),
+                      violation);
     lane_mask back = trial_is_inside(run, mask) & (~restoring | closer | met);
     feasibility_hand_back(phase, run, back);
     /* The weights were right only where they were chosen, so progress earns fresh ones. */
@@ -168,7 +170,9 @@ static inline void feasibility_on_constraints(ssle_feasibility *phase, ssle_run 
     const ssle_shape *shape = run->pack.shape;
     lane_mask inside = trial_is_inside(run, mask & all_finite(shape->m, run->trial + shape->n));
     lane distance = auxiliary_distance(&run->pack, phase->weights, run->trial);
-    lane_mask arrived = inside & (at_most(distance, phase->goal) | reaches(phase->times_inside, 2));
+    lane_mask arrived =
+        inside & (at_most(distance, phase->goal) |
+                  (reaches(phase->times_inside, 2) & below(distance, splat(-LEAST_INTERIOR))));
     count_up(arrived, &auxiliary->iterations);
     feasibility_hand_back(phase, run, arrived);
     if (!(mask &= ~arrived))

@@ -2,16 +2,22 @@
 #ifndef PARTITA_SSLE_ITERATION_H
 #define PARTITA_SSLE_ITERATION_H
 
+#include "ssle/probes.h"
 #include "ssle/progress.h"
 
 /* An exactly stationary start may be a maximum, so this many trials look for a lower point. */
 enum { EXPLORING_TRIALS = 3 };
 
+/* It takes several refused trials to learn a kink, so each counts as this much of an idle step. */
+static const double IDLENESS_OF_LEARNING = 0.25;
+
 /* The rows' values are in `trial`. */
 static inline void on_constraints(ssle_run *run, run_scratch *scratch, lane_mask mask) {
     const ssle_shape *shape = run->pack.shape;
-    lane_mask starts = mask & run->starting, steps = mask & ~run->starting;
+    lane_mask starts = mask & run->starting, steps = mask & ~run->starting & ~run->probing;
     run->wants_constraints &= ~mask;
+    if (mask & run->probing)
+        probes_on_constraints(run, mask & run->probing);
     if (starts) {
         lane_mask finite = starts & all_finite(shape->m, run->trial + shape->n);
         lane_mask inside = trial_is_inside(run, finite);
@@ -77,31 +83,50 @@ static inline void take_trial(ssle_run *run, const run_scratch *scratch, lane_ma
     run->wants_direction |= mask;
 }
 
-/* The derivatives at the trial are in the scratch. */
-static inline void on_derivatives(ssle_run *run, run_scratch *scratch, lane_mask mask) {
-    ssle_pack *pack = &run->pack;
-    run->wants_derivatives &= ~mask;
-    count_up(mask, &run->derivative_calls);
-    lane_mask broken = mask & ~derivatives_are_finite(pack, scratch);
-    run_end(run, broken & (run->starting | run->refreshing), STATUS_NOT_FINITE);
-    search_shorten(run, broken & ~run->ended, splat(0.25));
-    mask &= ~broken;
+/* H learns from a refused trial, and the next direction starts from the same point. */
+static inline void learn_in_place(ssle_run *run, run_scratch *scratch, lane_mask mask) {
+    curvature_learn(run, scratch, mask);
+    count_up(mask, &run->iterations);
+    run->memory.idle += only(mask, splat(IDLENESS_OF_LEARNING));
+    assign(mask, &run->memory.misfit, ZERO); /* Probes would see no curvature at a kink. */
+    run->wants_direction |= mask;
+}
 
+/* Moves to the trial, as a start, a step or a refreshed point. */
+static inline void move_to_trial(ssle_run *run, run_scratch *scratch, lane_mask mask) {
     /* A way down from a stationary start is a new start. */
-    count_up(mask & run->exploring, &run->iterations);
-    lane_mask starts = mask & (run->starting | run->exploring);
+    lane_mask escapes = mask & run->exploring, starts = (mask & run->starting) | escapes;
     lane_mask steps = mask & ~starts & ~run->refreshing;
-    run->has_stepped |= steps | (mask & run->exploring);
+    count_up(escapes, &run->iterations);
+    run->has_stepped |= steps | escapes;
     run->exploring &= ~mask;
     if (starts)
-        start_scales(pack, starts, run->trial, scratch->gradient, run->trial_value);
+        start_scales(&run->pack, starts, run->trial, scratch->gradient, run->trial_value);
     progress_note_step(run, steps);
     curvature_learn(run, scratch, steps);
     take_trial(run, scratch, mask);
-    take_multipliers(pack, steps, run->direction.sides, run->centring);
+    take_multipliers(&run->pack, steps, run->direction.sides, run->centring);
     if (starts)
         start_model(run, starts);
     curvature_take(run, scratch, mask);
+}
+
+/* The derivatives at the trial are in the scratch. */
+static inline void on_derivatives(ssle_run *run, run_scratch *scratch, lane_mask mask) {
+    lane_mask finite = derivatives_are_finite(&run->pack, scratch);
+    lane_mask probes = mask & run->probing, refused = mask & run->learning & finite;
+    lane_mask broken = mask & ~probes & ~finite, moves = mask & ~probes & ~refused & finite;
+    run->wants_derivatives &= ~mask;
+    run->learning &= ~mask;
+    count_up(mask, &run->derivative_calls);
+    run_end(run, broken & (run->starting | run->refreshing), STATUS_NOT_FINITE);
+    search_shorten(run, broken & ~run->ended, splat(UNDEFINED_FRACTION));
+    if (probes)
+        probes_on_derivatives(run, scratch, probes, finite);
+    if (refused)
+        learn_in_place(run, scratch, refused);
+    if (moves)
+        move_to_trial(run, scratch, moves);
 }
 
 /* Stands a made-up gradient in for a zero one, so that the next search tries some direction. */
@@ -113,35 +138,39 @@ static inline void explore(ssle_run *run, lane_mask mask) {
     run->wants_direction |= mask;
 }
 
+/* Ends the lanes that pass the stopping test, unless there is a doubt to clear up first. */
+static inline void on_converged(ssle_run *run, lane_mask mask) {
+    lane_mask rough = mask & has_rough_derivatives(run);
+    lane_mask flat = mask & ~rough & ~positive(run->memory.variation) & ~run->has_stepped &
+                     ~reaches(run->iterations, run->settings->max_iterations);
+    if (run->settings->published)
+        flat = 0;
+    if (rough)
+        plan_refresh(run, rough);
+    if (flat)
+        explore(run, flat);
+    run_end(run, mask & ~rough & ~flat, STATUS_CONVERGED);
+}
+
 /* One factorisation and its first two solves, with the stopping test between them. */
 static inline void on_iterate(ssle_run *run, run_scratch *scratch) {
     lane_mask asked = run->wants_direction, mask = plan_predict(run, scratch, asked);
     run->wants_direction = 0;
     run->failed |= asked & ~mask;
-    TRACE("it %g f=%.10e opt=%.2e scaled=%.2e gap=%.2e viol=%.2e shift=%.1e care=%d var=%.1e\n",
-          L0(run->iterations), L0(run->value), L0(run->residuals.optimality),
-          L0(run->residuals.scaled), L0(run->residuals.gap), L0(run->residuals.violation),
-          L0(run->pack.shift), run->pack.careful & 1, L0(run->memory.variation));
-
     lane_mask converged =
         mask & ~run->exploring & has_converged(run, scratch->floors, scratch->change, 0);
-    if (converged) {
-        lane_mask rough = converged & has_rough_derivatives(run);
-        lane_mask flat = converged & ~rough & ~positive(run->memory.variation) & ~run->has_stepped &
-                         ~reaches(run->iterations, run->settings->max_iterations) &
-                         (run->settings->published ? 0 : ALL_LANES);
-        plan_refresh(run, rough);
-        explore(run, flat);
-        run_end(run, converged & ~rough & ~flat, STATUS_CONVERGED);
-    }
-    run->asks_precise |=
-        mask & below(run->residuals.scaled,
-                     PRECISE_RESIDUAL *
-                         lane_min(run->memory.variation, lane_max(lane_abs(run->value), ONE)));
-    mask = progress_check(run, scratch->floors, mask & ~converged);
-    if (mask && run->settings->published)
+    on_converged(run, converged);
+    mask &= ~converged;
+    mask &= ~progress_mend_curvature(run, mask);
+    plan_precision(run, mask);
+    mask = progress_check(run, scratch->floors, mask);
+    lane_mask probing = probes_due(run, &scratch->predictor, mask);
+    probes_begin(run, probing);
+    if (!(mask &= ~probing))
+        return;
+    if (run->settings->published)
         published_plan(run, scratch, mask);
-    else if (mask)
+    else
         plan_search(run, scratch, mask);
 }
 

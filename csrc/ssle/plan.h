@@ -8,6 +8,19 @@
 
 /* The merit function's weights exceed the multipliers by this factor, so that it descends. */
 static const double PENALTY_MARGIN = 1.1;
+/* Centring may cost this share of the predictor's descent, so that f falls at every step. */
+static const double CENTRING_BUDGET = 0.8;
+/* The least σ after a step that went next to nowhere. */
+static const double CENTRING_AFTER_SHORT_STEP = 0.1;
+/* Moves along a curved boundary need room, so the gap stays above this share of their dᵀH d. */
+static const double GAP_PER_TANGENTIAL = 0.01;
+/* A step stops short of the boundary by this share, and by less as steps get short. */
+static const double BOUNDARY_MARGIN = 0.01, LEAST_BOUNDARY_MARGIN = 1e-4;
+/* Where a constraint's gradient vanishes, as at the apex of a cone, the predictor's multipliers
+   never balance ∇f, but centred ones do. So τ is held at this share of the gap's tolerance */
+static const double HELD_GAP = 0.3;
+/* once a step is this short with this large a residual, and until a step is this long again. */
+static const double HOLDING_STEP = 1e-6, HOLDING_RESIDUAL = 1e-3, RELEASING_STEP = 1e-4;
 /* Differences become precise once the residual is this small beside the objective's variation. */
 static const double PRECISE_RESIDUAL = 1e-4;
 
@@ -23,7 +36,14 @@ static inline lane_mask plan_predict(ssle_run *run, run_scratch *scratch, lane_m
               run->settings->published ? NULL : scratch->r_sides, scratch->r_equalities,
               &scratch->predictor);
     mask &= all_finite(pack->shape->n + pack->shape->m, scratch->predictor.change);
-    measure_residuals(run, scratch, mask, &scratch->predictor, scratch->change);
+    ssle_step estimate = scratch->predictor;
+    if (run->holding) {
+        estimate.sides = scratch->second.sides;
+        for (ptrdiff_t j = 0; j < pack->shape->sides; j++)
+            estimate.sides[j] =
+                pick(run->holding, pack->multipliers[j], scratch->predictor.sides[j]);
+    }
+    measure_residuals(run, scratch, mask, &estimate, scratch->change);
     return mask;
 }
 
@@ -51,12 +71,18 @@ static inline void plan_penalty(ssle_run *run, lane_mask mask, const ssle_step *
         weighted += pack->equality_weight[e] * residual * residual;
     }
     lane lacking = clamp(-2.0 * curvature / weighted, ZERO, splat(2.0));
+    /* Weights that fall while the violation does not would let the iterates cycle. */
+    lane violation = run->residuals.violation, *funnel = &run->memory.funnel;
+    lane_mask relaxing = mask & at_most(violation, *funnel);
+    assign(relaxing, funnel,
+           pick(is_finite(*funnel), lane_max(violation, 0.5 * *funnel), lane_max(violation, ONE)));
+    lane kept = pick(relaxing, splat(0.5), ONE);
     for (ptrdiff_t e = 0; e < count; e++) {
         lane residual = lane_abs(equality_residual(pack, e, pack->point));
-        lane needed = TUNE(margin, PENALTY_MARGIN) * lane_abs(predictor->equalities[e]) +
+        lane needed = PENALTY_MARGIN * lane_abs(predictor->equalities[e]) +
                       lacking * pack->equality_weight[e] * residual;
         assign(mask, &run->penalty[e],
-               lane_max(needed, needed + TUNE(pendecay, 0.5) * (run->penalty[e] - needed)));
+               lane_max(needed, needed + kept * (run->penalty[e] - needed)));
     }
 }
 
@@ -70,33 +96,40 @@ static inline lane merit_noise(const ssle_run *run, const lane *floors) {
     return noise;
 }
 
-/* Adds to the predictor as much of the centring step as leaves half its descent. Returns τ. */
+/* The Σ s μ to aim for: Mehrotra's, unless the iterate needs more room. */
+static inline lane plan_gap(ssle_run *run, run_scratch *scratch, lane_mask mask, ssle_gaps gaps) {
+    const ssle_pack *pack = &run->pack;
+    const ssle_memory *memory = &run->memory;
+    const lane *d = scratch->predictor.change;
+    lane ratio = clamp(gaps.predicted / gaps.now, ZERO, ONE), unfinished = 1.0 - memory->last_t;
+    lane sigma = lane_max(ratio * ratio, CENTRING_AFTER_SHORT_STEP * unfinished * unfinished);
+    multiply_symmetric(pack->shape->blas, pack->shape->n, pack->hessian, d, scratch->image);
+    lane tangential = lane_abs(dot(pack->shape->n, d, scratch->image)) * gaps.primal * gaps.primal;
+
+    lane length = relative_length(pack, d);
+    lane held = HELD_GAP * run->settings->gap_tolerance * lane_min(memory->variation, ONE);
+    run->holding &= ~(mask & below(splat(RELEASING_STEP), length));
+    run->holding |= mask & positive(gaps.sides) & at_most(gaps.now, held) &
+                    below(length, splat(HOLDING_STEP)) &
+                    below(HOLDING_RESIDUAL * memory->variation, run->residuals.scaled);
+    return pick(run->holding, held, lane_max(sigma * gaps.now, GAP_PER_TANGENTIAL * tangential));
+}
+
+/* Adds to the predictor as much of the centring step as its descent can pay for. Returns τ. */
 static inline lane plan_centre(ssle_run *run, run_scratch *scratch, lane_mask mask, lane slope) {
     const ssle_pack *pack = &run->pack;
-    ptrdiff_t n = pack->shape->n;
     ssle_step *predictor = &scratch->predictor;
     ssle_gaps gaps = predicted_gaps(pack, scratch->floors, predictor);
-    lane ratio = clamp(gaps.predicted / gaps.now, ZERO, ONE), unfinished = 1.0 - run->memory.last_t;
-    lane sigma = lane_max(ratio * ratio, TUNE(short, 0.1) * unfinished * unfinished);
-    if (TUNE(cube, 0))
-        sigma *= ratio;
-
-    /* Slacks must not shrink faster than the moves along the boundary, which need the room. */
-    multiply_symmetric(pack->shape->blas, n, pack->hessian, predictor->change, scratch->image);
-    lane tangential =
-        lane_abs(dot(n, predictor->change, scratch->image)) * gaps.primal * gaps.primal;
-    lane gap = lane_max(sigma * gaps.now, TUNE(tang, 0.01) * tangential);
-    lane tau = gap / lane_max(gaps.sides, ONE);
-
-    centring_right_side(pack, predictor, tau, TUNE(mehrotra, 1) * gaps.primal * gaps.dual,
+    lane tau = plan_gap(run, scratch, mask, gaps) / lane_max(gaps.sides, ONE);
+    centring_right_side(pack, predictor, tau, only(~run->holding, gaps.primal * gaps.dual),
                         scratch->r_sides);
     kkt_solve(pack, &scratch->kkt, mask, NULL, scratch->r_sides, NULL, &scratch->second);
-    lane cost = dot(n, pack->gradient, scratch->second.change);
-    lane budget = lane_max(-TUNE(theta, 0.5) * slope, ZERO);
-    lane beta = pick(below(budget, cost), budget / cost, ONE);
+    lane cost = dot(pack->shape->n, pack->gradient, scratch->second.change);
+    lane budget = lane_max(-CENTRING_BUDGET * slope, ZERO);
+    lane beta = pick(below(budget, cost) & ~run->holding, budget / cost, ONE);
     step_add(pack->shape, ALL_LANES, beta, &scratch->second, predictor);
-    TRACE("  gap=%.2e sigma=%.2e tau=%.2e beta=%.2e ap=%.2e ad=%.2e\n", L0(gaps.now), L0(sigma),
-          L0(tau), L0(beta), L0(gaps.primal), L0(gaps.dual));
+    /* While τ is held, centring may raise f by about the gap, which is within the tolerance. */
+    run->search.noise += only(mask & run->holding, 2.0 * gaps.sides * tau);
     return beta * tau;
 }
 
@@ -108,6 +141,7 @@ static inline void plan_search(ssle_run *run, run_scratch *scratch, lane_mask ma
     lane descent = dot(shape->n, pack->gradient, step->change);
     if (shape->equalities)
         plan_penalty(run, mask, step, descent);
+    assign(mask, &run->search.noise, merit_noise(run, scratch->floors));
     if (shape->sides) {
         lane slope = descent + penalty_slope(run, step->change);
         assign(mask, &run->centring, plan_centre(run, scratch, mask, slope));
@@ -123,8 +157,7 @@ static inline void plan_search(ssle_run *run, run_scratch *scratch, lane_mask ma
     assign(mask, &search->length, length);
     assign(mask, &search->slope, lane_min(descent + penalty_slope(run, step->change), ZERO));
     assign(mask, &search->merit, run->value + penalty_at(run, pack->point));
-    assign(mask, &search->noise, merit_noise(run, scratch->floors));
-    lane to_boundary = 1.0 - clamp(length, splat(TUNE(etamin, 1e-4)), splat(TUNE(eta, 0.01)));
+    lane to_boundary = 1.0 - clamp(length, splat(LEAST_BOUNDARY_MARGIN), splat(BOUNDARY_MARGIN));
     lane t = to_boundary / inverse_step_to_boundary(pack, shape->sides, step->change);
     search_begin(run, mask, lane_min(lane_min(run->memory.radius / length, t), ONE));
 }
@@ -136,6 +169,11 @@ static inline void plan_refresh(ssle_run *run, lane_mask mask) {
     run->asks_precise |= mask;
     run->refreshing |= mask;
     run->wants_derivatives |= mask;
+}
+
+static inline void plan_precision(ssle_run *run, lane_mask mask) {
+    lane scale = lane_min(run->memory.variation, lane_max(lane_abs(run->value), ONE));
+    run->asks_precise |= mask & below(run->residuals.scaled, PRECISE_RESIDUAL * scale);
 }
 
 /* The lanes whose derivatives are too rough to pass a verdict on. */

@@ -9,6 +9,14 @@
 static const double DIVERGED = 1e20;
 /* or by this one, if rounding then stops it. */
 static const double STALLED_FAR_OUT = 1e10;
+/* This many steps in a row shorter than this, with the equalities unmet, are a jam. */
+static const double SHORT_STEP = 1e-2;
+enum { MOST_SHORT_STEPS = 5 };
+/* BFGS can need several iterations to show progress, so only this many without any are a failure.
+ */
+enum { MOST_IDLE_ITERATIONS = 8 };
+/* Equalities met this well at some iterate rule out calling the problem infeasible. */
+static const double NEARLY_MET = 1e-6;
 /* The radius grows by this factor whenever a step is as long as it. */
 static const double RADIUS_GROWTH = 10;
 
@@ -17,7 +25,10 @@ static inline void progress_note_step(ssle_run *run, lane_mask mask) {
     ssle_memory *memory = &run->memory;
     const ssle_search *search = &run->search;
     lane fall = search->merit - run->trial_value - penalty_at(run, run->trial);
-    lane_mask fell = mask & below(search->noise, fall);
+    /* Falls add up, rises included, so that wandering within the noise never counts as progress. */
+    memory->recent_fall += only(mask, fall);
+    lane_mask fell = mask & below(search->noise, memory->recent_fall);
+    assign(fell, &memory->recent_fall, ZERO);
     count_up(mask, &run->iterations);
     count_up(mask, &memory->idle);
     assign(fell, &memory->idle, ZERO);
@@ -28,7 +39,7 @@ static inline void progress_note_step(ssle_run *run, lane_mask mask) {
     assign(mask & below(0.9 * memory->radius, search->t * search->length), &memory->radius,
            RADIUS_GROWTH * memory->radius);
     assign(mask, &memory->short_steps,
-           only(below(search->t, splat(TUNE(jamt, 1e-2))), memory->short_steps + 1.0));
+           only(below(search->t, splat(SHORT_STEP)), memory->short_steps + 1.0));
 }
 
 /* The lanes in which x, or the fall of f, has grown by `factor`. */
@@ -38,7 +49,7 @@ static inline lane_mask has_run_off(const ssle_run *run, double factor) {
     lane_mask far = 0;
     for (ptrdiff_t i = 0; i < pack->shape->n; i++)
         far |= below(factor * lane_max(pack->typical[i], ONE), pack->size[i]);
-    far &= below(run->value, first) | positive(run->residuals.violation);
+    far &= below(run->value, lane_min(first, ZERO)) | positive(run->residuals.violation);
     return far | below(run->value, -factor * lane_max(lane_abs(first), run->memory.first_pull));
 }
 
@@ -61,7 +72,7 @@ static inline lane_mask progress_check(ssle_run *run, const lane *floors, lane_m
     ssle_memory *memory = &run->memory;
     lane_mask feasible = equalities_hold(run, floors, ALL_LANES);
     lane_mask far = mask & has_run_off(run, DIVERGED);
-    run->met_equalities |= mask & ~far & at_most(run->residuals.violation, splat(1e-6));
+    run->met_equalities |= mask & ~far & at_most(run->residuals.violation, splat(NEARLY_MET));
     if (far)
         progress_diverge(run, floors, far);
     lane_mask spent = mask & ~far & reaches(run->iterations, run->settings->max_iterations);
@@ -73,8 +84,8 @@ static inline lane_mask progress_check(ssle_run *run, const lane *floors, lane_m
     assign(improved, &memory->least_scaled, run->residuals.scaled);
     assign(improved, &memory->idle, ZERO);
     assign(mask & feasible, &memory->short_steps, ZERO);
-    lane_mask jammed = mask & reaches(memory->short_steps, TUNE(jam, 5));
-    lane_mask idle = mask & ~jammed & reaches(memory->idle, TUNE(idle, 8));
+    lane_mask jammed = mask & reaches(memory->short_steps, MOST_SHORT_STEPS);
+    lane_mask idle = mask & ~jammed & reaches(memory->idle, MOST_IDLE_ITERATIONS);
     run->jammed |= jammed;
     run->failed |= idle;
     return mask & ~jammed & ~idle;
@@ -93,11 +104,36 @@ static inline void progress_conclude(ssle_run *run, run_scratch *scratch, lane_m
     run->jammed |= mask & ~feasible;
 }
 
+/* Starts H again, scaled so that the residual gives a step of length one. */
+static inline void progress_reset(ssle_run *run, lane_mask mask) {
+    if (!mask)
+        return;
+    lane pull = lane_max(run->residuals.scaled, DBL_EPSILON * DBL_EPSILON * run->memory.variation);
+    curvature_reset(run, mask, pick(positive(pull), pull, ONE));
+    run->wants_direction |= mask;
+}
+
+/* Deals with the lanes whose learned H needed a shift, and returns them. Probes may find negative
+   curvature, and H then keeps the shift; BFGS only loses definiteness to rounding, for good. */
+static inline lane_mask progress_mend_curvature(ssle_run *run, lane_mask mask) {
+    ssle_pack *pack = &run->pack;
+    ptrdiff_t n = pack->shape->n;
+    mask &= positive(pack->shift) & positive(run->memory.updates);
+    if (!mask || pack->shape->curvature != CURVATURE_LEARNED)
+        return 0;
+    lane_mask probed = mask & run->just_probed;
+    for (ptrdiff_t i = 0; i < n; i++)
+        pack->hessian[i * n + i] += only(probed, 2.0 * shift_of(pack, i));
+    run->just_probed &= ~probed;
+    run->wants_direction |= probed;
+    progress_reset(run, mask & ~probed);
+    return mask;
+}
+
 /* A failed search first gets precise derivatives, then a fresh H for as long as that pays. */
 static inline void progress_recover(ssle_run *run, run_scratch *scratch) {
     ssle_pack *pack = &run->pack;
     lane_mask mask = run->failed;
-    TRACE("  failed\n");
     run->failed = 0;
     run->measuring &= ~mask;
 
@@ -106,22 +142,16 @@ static inline void progress_recover(ssle_run *run, run_scratch *scratch) {
     fill_all(explored, pack->shape->n, pack->gradient, ZERO);
     lane_mask rough = mask & ~explored & has_rough_derivatives(run);
     plan_refresh(run, rough);
-    start_memory(run, rough & ~run->was_reset);
     assign(rough, &run->memory.idle, ZERO);
     mask &= ~rough;
 
     lane worthwhile =
-        1e2 * run->search.noise + 1e-2 * run->settings->tolerance * lane_abs(run->value);
+        CLEAR_OF_NOISE * run->search.noise + 1e-2 * run->settings->tolerance * lane_abs(run->value);
     lane_mask retrying =
         mask & ~explored & (~run->was_reset | below(worthwhile, run->memory.reset_merit));
-    if (retrying) {
-        lane pull =
-            lane_max(run->residuals.scaled, DBL_EPSILON * DBL_EPSILON * run->memory.variation);
-        curvature_reset(run, retrying, pick(positive(pull), pull, ONE));
-        start_memory(run, retrying);
-        run->was_reset |= retrying;
-        run->wants_direction |= retrying;
-    }
+    progress_reset(run, retrying);
+    start_memory(run, retrying);
+    run->was_reset |= retrying;
     if (mask & ~retrying)
         progress_conclude(run, scratch, mask & ~retrying);
 }

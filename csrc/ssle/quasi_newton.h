@@ -3,8 +3,11 @@
 #define PARTITA_SSLE_QUASI_NEWTON_H
 
 #include "linalg/dense.h"
-#include "ssle/tune.h"
 
+/* Powell's bound: an update keeps at least this share of the curvature along s. */
+static const double POWELL_DAMPING = 0.2;
+/* How far all of H may be scaled down at once: much while it is a guess, and later little. */
+static const double LEAST_FIRST_SCALE = 0.01, LEAST_SCALE = 0.5;
 /* SR1 skips a pair whose denominator is below this fraction of its terms. */
 static const double SR1_LEAST_COSINE = 1e-6;
 
@@ -18,18 +21,16 @@ static inline void update_symmetric(ptrdiff_t n, lane *h, lane_mask mask, lane s
     }
 }
 
-/* Powell's damped BFGS. H is first scaled towards the curvature seen: freely in the lanes of
-   `first`, and otherwise only down, since BFGS is slow to unlearn curvature. Overwrites y, and
-   `image` (n). Returns the lanes that it updated. */
+/* Powell's damped BFGS. Where less curvature was seen than H has, all of H is first scaled down,
+   since BFGS is slow to unlearn it. `first` marks the lanes in which H is still a guess. Overwrites
+   y, and leaves the old H s in `image` (n). Returns the lanes that it updated. */
 static inline lane_mask bfgs_update(const partita_blas *blas, ptrdiff_t n, lane *h, lane_mask mask,
                                     lane_mask first, const lane *s, lane *y, lane *image) {
     multiply_symmetric(blas, n, h, s, image);
     lane modelled = dot(n, s, image), seen = dot(n, s, y);
-    lane ratio = seen / modelled;
-    lane scale = pick(first, clamp(ratio, splat(TUNE(firstlow, 0.01)), splat(TUNE(firsthigh, 1e6))),
-                      clamp(ratio, splat(TUNE(selflow, 0.5)), ONE));
-    assign(~positive(seen), &scale, splat(TUNE(negscale, 1)));
-    lane scaled = scale * modelled, least = TUNE(damp, 0.2) * scaled;
+    lane lowest = pick(first, splat(LEAST_FIRST_SCALE), splat(LEAST_SCALE));
+    lane scale = pick(positive(seen), clamp(seen / modelled, lowest, ONE), ONE);
+    lane scaled = scale * modelled, least = POWELL_DAMPING * scaled;
     lane_mask damped = below(seen, least);
     if (damped & mask) {
         lane theta = (scaled - least) / (scaled - seen);

@@ -6,7 +6,6 @@
 #include "linalg/status.h"
 #include "ssle/pack.h"
 #include "ssle/settings.h"
-#include "ssle/tune.h"
 
 typedef struct {
     lane optimality; /* the largest entry of the Lagrangian's gradient */
@@ -26,6 +25,7 @@ typedef struct {
     lane distortion;  /* what curvature cost at the trial before the last correction */
     lane rejections;  /* by the merit function */
     lane bend;        /* the second-order term at the last rejection, for a step of length one */
+    lane jump;        /* the same as a jump in the slope */
 } ssle_search;
 
 /* What a run has learned about its objective, and about its own progress. */
@@ -36,12 +36,15 @@ typedef struct {
     lane first_value;  /* f at the start */
     lane first_pull;   /* how much f varies there over a step of length one, and at least one */
     lane reset_merit;  /* the merit function's fall since the last reset */
+    lane recent_fall;  /* and since the last real progress */
     lane least_scaled; /* the smallest scaled residual since the last real progress */
     lane idle;         /* iterations in a row without progress */
     lane short_steps;  /* short steps in a row with the equalities unmet */
     lane radius;       /* the longest relative step allowed */
-    lane last_t;
-    lane updates; /* of the quasi-Newton matrix since it was reset */
+    lane funnel;       /* the violation below which the penalty weights may fall */
+    lane last_t;       /* of the last step taken */
+    lane misfit;       /* H's error along that step, as a share of the decrease that it promised */
+    lane updates;      /* of the quasi-Newton matrix since it was reset */
 } ssle_memory;
 
 typedef struct {
@@ -56,16 +59,22 @@ typedef struct {
     lane_mask jammed;  /* it cannot meet its equalities from here */
     lane_mask ended;   /* with `status` */
 
-    lane_mask starting;   /* `trial` is a start, not a step */
-    lane_mask refreshing; /* `trial` is the point itself, for more precise derivatives */
-    lane_mask exploring;  /* the start was exactly stationary, and a step looks for a way down */
-    lane_mask measuring;  /* the published variant is evaluating g(x + d) for its correction */
-    lane_mask has_point;  /* `pack.point` and `value` are an iterate */
+    /* What `trial` is, if not a step of the search. */
+    lane_mask starting;   /* a start */
+    lane_mask refreshing; /* the point itself, for more precise derivatives */
+    lane_mask exploring;  /* a look for a way down from a start that is exactly stationary */
+    lane_mask probing;    /* a probe for H */
+    lane_mask learning;   /* a refused step, from which H will learn */
+    lane_mask measuring;  /* x + d, for the published variant's correction */
+
+    lane_mask has_point; /* `pack.point` and `value` are an iterate */
     lane_mask has_stepped;
+    lane_mask has_probed, just_probed;   /* H comes from probes: with updates since, and without */
+    lane_mask was_reset;                 /* H, since the start */
+    lane_mask holding;                   /* τ, until the iterate is centred */
     lane_mask asks_precise, has_precise; /* second-order differences */
     lane_mask met_equalities;            /* at some iterate */
     lane_mask diverged;                  /* once already, with its equalities unmet */
-    lane_mask was_reset;                 /* H, after a failed search */
 
     lane value, trial_value;
     lane *trial;         /* (n + m) */
@@ -75,6 +84,7 @@ typedef struct {
     lane *penalty;       /* (equalities) weights of the merit function f + Σ ν |h| */
     lane *learned;       /* (n, n) the part of H that is not given, if only a part is */
     lane *estimate;      /* (n + m) the multipliers that the residuals belong to */
+    lane probed;         /* the variable of the latest probe */
     lane centring;       /* τ */
     lane reach;          /* the relative length that the first step aims for */
     ssle_search search;

@@ -8,10 +8,27 @@
 
 /* Armijo's fraction of the promised decrease. */
 static const double SUFFICIENT_DECREASE = 1e-4;
+/* The first step is a guess at the scale, and one that gains little may have landed on a plateau.
+ */
+static const double FIRST_DECREASE = 0.1;
+/* A trial is corrected if curvature costs it this share of the promised decrease, */
+static const double TOLERATED_DISTORTION = 0.03;
+/* and again, for a few times, while each correction leaves no more than this share of the cost. */
+static const double CORRECTION_RATE = 0.5;
+enum { MOST_CORRECTIONS = 4 };
+/* A trial whose equalities drift by this many times the promise is not worth an objective call. */
+static const double TOLERATED_DRIFT = 2.0;
+/* A parabola through a corrected trial overrates the rows' curvature, so it cuts t no more. */
+static const double LEAST_ROW_FRACTION = 0.25;
 /* A step shorter than this, relative to the variables' sizes, cannot change the outcome. */
 static const double NEGLIGIBLE_STEP = 1e-18;
-/* Two trials that agree on the bend within this factor show a smooth objective, not a kink. */
-static const double BEND_AGREEMENT = 1.25;
+/* The shortest cuts of t: by a parabola, by one that two trials confirm, and after NaN. */
+static const double LEAST_FRACTION = 0.1, LEAST_SMOOTH_FRACTION = 1e-3, UNDEFINED_FRACTION = 0.25;
+/* A change of this many times the noise says something about the function. */
+static const double CLEAR_OF_NOISE = 1e2;
+/* Two trials that agree within this factor on the bend show a smooth objective, and two that agree
+   on the jump a kink. */
+static const double AGREEMENT = 1.25;
 /* A search that has been refused this often is not looking along a way down. */
 enum { MOST_REJECTIONS = 40 };
 
@@ -34,6 +51,7 @@ static inline void search_begin(ssle_run *run, lane_mask mask, lane t) {
     assign(mask, &search->corrections, ZERO);
     assign(mask, &search->rejections, ZERO);
     assign(mask, &search->bend, ZERO);
+    assign(mask, &search->jump, ZERO);
     fill_all(mask, run->pack.shape->n, run->arc, ZERO);
     search_place(run, mask);
 }
@@ -58,9 +76,8 @@ static inline lane_mask search_correct(ssle_run *run, run_scratch *scratch, lane
     lane fraction = correction_within_bounds(pack, run->trial, correction);
     for (ptrdiff_t i = 0; i < n; i++)
         correction[i] = run->arc[i] + fraction * correction[i];
-    mask &=
-        all_finite(n, correction) & at_most(relative_length(pack, correction),
-                                            TUNE(arclen, 1) * run->search.t * run->search.length);
+    mask &= all_finite(n, correction) &
+            at_most(relative_length(pack, correction), run->search.t * run->search.length);
     assign_all(mask, n, run->arc, correction);
     count_up(mask, &run->search.corrections);
     search_place(run, mask);
@@ -76,25 +93,24 @@ static inline void search_on_constraints(ssle_run *run, run_scratch *scratch, la
                                                 scratch->r_sides, scratch->r_equalities);
     lane drift = absolute_dot(pack->shape->equalities, run->penalty, scratch->r_equalities);
     lane distortion = quality.sides + drift, promise = search->noise - search->t * search->slope;
-    TRACE("    con t=%.2e good=%d fair=%d dist=%.2e promise=%.2e\n", L0(search->t),
-          quality.good & 1, quality.fair & 1, L0(distortion), L0(promise));
 
     lane_mask corrected = positive(search->corrections);
-    lane_mask converging = ~corrected | at_most(distortion, TUNE(conv, 0.5) * search->distortion);
-    lane_mask correcting = mask & (~quality.good | below(TUNE(dist, 0.1) * promise, distortion)) &
-                           converging & ~reaches(search->corrections, TUNE(maxcorr, 4));
+    lane_mask converging = ~corrected | at_most(distortion, CORRECTION_RATE * search->distortion);
+    lane_mask correcting = mask &
+                           (~quality.good | below(TOLERATED_DISTORTION * promise, distortion)) &
+                           converging & ~reaches(search->corrections, MOST_CORRECTIONS);
     lane_mask spoiled = mask & corrected & ~at_most(distortion, search->distortion);
     assign(mask, &search->distortion, distortion);
     if (correcting)
         mask &= ~search_correct(run, scratch, correcting);
 
-    lane_mask admitted = mask & quality.fair & at_most(drift, TUNE(drift, 2) * promise);
+    lane_mask admitted = mask & quality.fair & at_most(drift, TOLERATED_DRIFT * promise);
     run->wants_objective |= admitted;
     if ((mask &= ~admitted)) {
         lane fraction = pick(quality.fair | spoiled, splat(0.5),
                              fraction_within_rows(pack, run->trial, search->t, change));
         fill_all(mask & spoiled, pack->shape->n, run->arc, ZERO);
-        search_shorten(run, mask, clamp(fraction, splat(TUNE(conlow, 0.25)), splat(0.9)));
+        search_shorten(run, mask, clamp(fraction, splat(LEAST_ROW_FRACTION), splat(0.9)));
     }
 }
 
@@ -109,23 +125,40 @@ static inline lane plausible_noise(const ssle_run *run) {
     return 4.0 * run->settings->precision * terms + 1e3 * run->search.noise;
 }
 
+/* The second-order term that explains the trial's rise, for a step of length one. */
+static inline lane bend_of(const ssle_search *search, lane rise) {
+    lane length = search->t * search->length;
+    return (rise - search->t * search->slope) / (length * length);
+}
+
+static inline lane_mask agree(lane a, lane b) {
+    return below(a, AGREEMENT * b) & below(b, AGREEMENT * a);
+}
+
 /* Shortens the step to the minimum of a parabola through the rise that refused it. */
 static inline void search_reject(ssle_run *run, lane_mask mask, lane rise) {
     ssle_search *search = &run->search;
     ssle_memory *memory = &run->memory;
-    lane promise = -search->t * search->slope, length = search->t * search->length;
-    lane bend = (rise + promise) / (length * length);
-    lane_mask smooth = mask & below(bend, BEND_AGREEMENT * search->bend) &
-                       below(search->bend, BEND_AGREEMENT * bend) &
-                       below(1e2 * search->noise, rise);
+    lane promise = -search->t * search->slope, bend = bend_of(search, rise);
+    lane jump = bend * search->t * search->length;
+    lane_mask clear = mask & is_finite(rise) & below(CLEAR_OF_NOISE * search->noise, rise);
+    lane_mask smooth = clear & agree(bend, search->bend);
     assign(smooth, &memory->bend, lane_max(bend, memory->bend));
     assign(smooth & ~run->has_stepped, &memory->variation, lane_max(bend, memory->variation));
+
+    /* The gradient beyond a kink teaches BFGS to go along it, which no shorter step would. */
+    lane_mask kinked = clear & ~run->exploring & agree(jump, search->jump) & ~smooth;
+    if (run->pack.shape->curvature == CURVATURE_LEARNED) {
+        run->learning |= kinked;
+        run->wants_derivatives |= kinked;
+        mask &= ~kinked;
+    }
     assign(mask, &search->bend, bend);
+    assign(mask, &search->jump, jump);
     count_up(mask, &search->rejections);
-    lane fraction = 0.5 * promise / (rise + promise);
-    lane least = splat(TUNE(objlow, 0.1));
-    fraction = clamp(fraction, pick(smooth, splat(1e-3), least), splat(0.5));
-    search_shorten(run, mask, pick(is_finite(rise), fraction, splat(0.25)));
+    lane least = pick(smooth, splat(LEAST_SMOOTH_FRACTION), splat(LEAST_FRACTION));
+    lane fraction = clamp(0.5 * promise / (rise + promise), least, splat(0.5));
+    search_shorten(run, mask, pick(is_finite(rise), fraction, splat(UNDEFINED_FRACTION)));
 }
 
 /* The objective is known at the trial: take the step, or shorten it. */
@@ -133,20 +166,17 @@ static inline void search_on_objective(ssle_run *run, lane_mask mask) {
     ssle_search *search = &run->search;
     lane rise = run->trial_value + penalty_at(run, run->trial) - search->merit;
     lane promise = -search->t * search->slope;
-    lane_mask finite = is_finite(rise), accepted;
-    TRACE("    obj t=%.2e rise=%.2e promise=%.2e noise=%.2e\n", L0(search->t), L0(rise),
-          L0(promise), L0(search->noise));
-    accepted = at_most(rise, search->noise - SUFFICIENT_DECREASE * promise);
+    lane_mask finite = is_finite(rise);
+    lane fraction = pick(run->has_stepped, splat(SUFFICIENT_DECREASE), splat(FIRST_DECREASE));
+    lane_mask accepted = at_most(rise, search->noise - fraction * promise);
     accepted &= ~run->exploring | below(rise, -search->noise);
 
     /* Backtracking that does not help, at a size that rounding could explain, has met noise. */
     lane_mask doubtful = mask & ~accepted & ~run->exploring & reaches(search->rejections, 2);
     if (doubtful) {
         lane seen = lane_max(rise, promise);
-        doubtful &=
-            finite & at_most(seen, plausible_noise(run)) &
-            below(2.0 * search->bend * search->t * search->t * search->length * search->length,
-                  rise + promise);
+        doubtful &= finite & at_most(seen, plausible_noise(run)) &
+                    below(2.0 * search->bend, bend_of(search, rise));
         assign(doubtful, &run->memory.noise, lane_max(4.0 * seen, run->memory.noise));
         accepted |= doubtful;
     }

@@ -18,6 +18,7 @@ typedef struct {
     bool differences;          /* some derivative is approximated, and can be asked to be precise */
     bool gradient_differences; /* the objective's is */
     bool linear;               /* every constraint is linear */
+    bool auxiliary;            /* the run is a feasibility phase */
     bool warm;                 /* the start comes with multipliers */
 } ssle_settings;
 

@@ -4,6 +4,11 @@
 
 #include "ssle/curvature.h"
 
+/* The first τ, as a share of f's change over a typical step: central, or next to none if warm. */
+static const double FIRST_CENTRING = 0.5, WARM_CENTRING = 1e-6;
+/* No step is longer than this many sizes until one of that length has been taken. */
+static const double FIRST_RADIUS = 10;
+
 /* Makes `trial` a start, whose rows are not yet known. */
 static inline void start_at_trial(ssle_run *run, lane_mask mask) {
     run_withdraw(run, mask);
@@ -12,6 +17,10 @@ static inline void start_at_trial(ssle_run *run, lane_mask mask) {
     run->refreshing &= ~mask;
     run->exploring &= ~mask;
     run->measuring &= ~mask;
+    run->probing &= ~mask;
+    run->learning &= ~mask;
+    run->holding &= ~mask;
+    run->has_probed &= ~mask;
     fill_all(mask, run->pack.shape->sides, run->direction.sides, ZERO);
     fill_all(mask, run->pack.shape->equalities, run->direction.equalities, ZERO);
 }
@@ -49,9 +58,9 @@ static inline void start_scales(ssle_pack *pack, lane_mask mask, const lane *x,
     lane level = ZERO;
     for (ptrdiff_t i = 0; gradient && i < shape->n; i++)
         level = lane_max(only(~pack->fixed[i], lane_abs(gradient[i] * x[i])), level);
-    level = lane_max(level, TUNE(levelf, 1) * lane_abs(value));
+    level = lane_max(level, lane_abs(value));
     for (ptrdiff_t i = 0; i < shape->n; i++) {
-        lane typical = gradient ? lane_min(TUNE(typ, 1) * level / lane_abs(gradient[i]), ONE) : ONE;
+        lane typical = gradient ? lane_min(level / lane_abs(gradient[i]), ONE) : ONE;
         typical = lane_max(pick(positive(typical), typical, ONE), lane_abs(x[i]));
         assign(mask, &pack->typical[i], only(~pack->fixed[i], typical));
     }
@@ -74,10 +83,10 @@ static inline lane typical_change(const ssle_pack *pack, const lane *jacobian, p
    keeps those in `estimate` where they are larger. */
 static inline void start_multipliers(ssle_run *run, lane_mask mask, lane pull) {
     ssle_pack *pack = &run->pack;
-    lane tau = (run->settings->warm ? TUNE(warmtau, 1e-6) : TUNE(tau0, 0.1)) * pull * run->reach;
+    lane tau = (run->settings->warm ? WARM_CENTRING : FIRST_CENTRING) * pull * run->reach;
     for (ptrdiff_t j = 0; j < pack->shape->sides; j++) {
         ptrdiff_t i = pack->shape->side[j].quantity;
-        lane largest = TUNE(mu0, 1) * pull / typical_change(pack, pack->jacobian, i);
+        lane largest = pull / typical_change(pack, pack->jacobian, i);
         lane multiplier = lane_min(largest, tau * pack->inverse_slack[j]);
         if (run->settings->published)
             multiplier = ONE;
@@ -93,10 +102,12 @@ static inline void start_memory(ssle_run *run, lane_mask mask) {
     assign(mask, &memory->bend, ZERO);
     assign(mask, &memory->reset_merit, ZERO);
     assign(mask, &memory->least_scaled, splat(INFINITY));
+    assign(mask, &memory->recent_fall, ZERO);
     assign(mask, &memory->idle, ZERO);
+    assign(mask, &memory->funnel, splat(INFINITY));
     assign(mask, &memory->short_steps, ZERO);
     assign(mask, &memory->last_t, ONE);
-    assign(mask, &memory->radius, TUNE(radius, 10) * lane_max(run->reach, ONE));
+    assign(mask, &memory->radius, FIRST_RADIUS * lane_max(run->reach, ONE));
     assign(mask, &run->pack.last_shift, ZERO);
 }
 
@@ -111,7 +122,7 @@ static inline void start_model(ssle_run *run, lane_mask mask) {
     assign(mask & ~run->has_point, &run->memory.first_pull, lane_max(pull, ONE));
     run->was_reset &= ~mask;
     fill_all(mask, pack->shape->equalities, run->penalty, ZERO);
-    curvature_reset(run, mask, TUNE(h0, 1) * pull / run->reach);
+    curvature_reset(run, mask, pull / run->reach);
     start_multipliers(run, mask, pull);
     run->has_point |= mask;
     run->starting &= ~mask;

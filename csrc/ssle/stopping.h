@@ -96,7 +96,8 @@ static inline lane_mask has_converged(const ssle_run *run, const lane *floors,
     lane rounding = only(exhausted, ROUNDING_MOVE * tolerance * lane_max(run->memory.bend, slope));
     lane blur = ZERO;
     if (settings->gradient_differences) {
-        /* A gradient from differences may be small only because rounding hides the slope. */
+        /* A gradient from differences may be small only because rounding hides the slope,
+ which matters unless a bound holds the variable more firmly than that. */
         blur = only(positive(variation), cbrt(settings->precision * settings->precision) * value);
         rounding = lane_max(only(exhausted, DIFFERENCES_ALLOWANCE * tolerance * scale), rounding);
     }
@@ -105,7 +106,8 @@ static inline lane_mask has_converged(const ssle_run *run, const lane *floors,
         lane per_size = pack->inverse_size[i];
         lane allowed =
             tolerance * lane_max(lane_abs(pack->gradient[i]), lane_min(scale * per_size, ONE));
-        passes &= at_most(lane_abs(lagrangian[i]) + blur * per_size, allowed + rounding * per_size);
+        lane hidden = lane_max(blur * per_size - lane_abs(run->estimate[i]), ZERO);
+        passes &= at_most(lane_abs(lagrangian[i]) + hidden, allowed + rounding * per_size);
     }
     return passes & equalities_hold(run, floors, exhausted);
 }

@@ -14,7 +14,8 @@ from benchmarks.problems.batches import Array
 class Planted:
     """With u = (x − solution)/units, problem i is
 
-        min weight · (gᵀu + ½ uᵀQu + quartic · Σu⁴/4)   subject to   lower ≤ A u + ½ bend |u|² ≤ upper
+        min weight · (gᵀu + ½ uᵀQu + quartic · Σu⁴/4)
+        subject to  lower ≤ A u + ½ bend |u|² ≤ upper
 
     and bounds. Its least value is zero. `data` is (solution, units, weight, g, Q, A, bend).
     """

@@ -8,9 +8,6 @@
 /* An exactly stationary start may be a maximum, so this many trials look for a lower point. */
 enum { EXPLORING_TRIALS = 3 };
 
-/* It takes several refused trials to learn a kink, so each counts as this much of an idle step. */
-static const double IDLENESS_OF_LEARNING = 0.25;
-
 /* The rows' values are in `trial`. */
 static inline void on_constraints(ssle_run *run, run_scratch *scratch, lane_mask mask) {
     const ssle_shape *shape = run->pack.shape;
@@ -87,8 +84,8 @@ static inline void take_trial(ssle_run *run, const run_scratch *scratch, lane_ma
 static inline void learn_in_place(ssle_run *run, run_scratch *scratch, lane_mask mask) {
     curvature_learn(run, scratch, mask);
     count_up(mask, &run->iterations);
-    run->memory.idle += only(mask, splat(IDLENESS_OF_LEARNING));
-    assign(mask, &run->memory.misfit, ZERO); /* Probes would see no curvature at a kink. */
+    count_up(mask, &run->memory.idle);
+    run->has_kink |= mask;
     run->wants_direction |= mask;
 }
 

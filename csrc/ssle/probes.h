@@ -30,7 +30,7 @@ static inline lane_mask probes_due(const ssle_run *run, const ssle_step *predict
     if (run->pack.shape->curvature != CURVATURE_LEARNED || settings->auxiliary ||
         settings->published || settings->differences || settings->precision > DBL_EPSILON)
         return 0;
-    mask &= ~run->exploring;
+    mask &= ~run->exploring & ~run->has_kink;
     lane_mask warm =
         settings->warm && n <= MOST_WARM_PROBED_VARIABLES ? mask & ~run->has_probed : 0;
     lane waited = memory->updates - only(run->has_probed, splat((double)(n + 1)));

@@ -6,6 +6,8 @@
 
 /* The first τ, as a share of f's change over a typical step: central, or next to none if warm. */
 static const double FIRST_CENTRING = 0.5, WARM_CENTRING = 1e-6;
+/* The length of the first step. At one, it would put a variable exactly on zero, a common pole. */
+static const double FIRST_REACH = 0.75;
 /* No step is longer than this many sizes until one of that length has been taken. */
 static const double FIRST_RADIUS = 10;
 
@@ -30,11 +32,12 @@ static inline void start_afresh(ssle_run *run, lane_mask mask) {
     const ssle_shape *shape = run->pack.shape;
     run->has_point &= ~mask;
     run->has_stepped &= ~mask;
+    run->has_kink &= ~mask;
     run->asks_precise &= ~mask;
     run->has_precise &= ~mask;
     run->met_equalities &= ~mask;
     run->diverged &= ~mask;
-    assign(mask, &run->reach, ONE);
+    assign(mask, &run->reach, splat(FIRST_REACH));
     assign(mask, &run->memory.variation, ZERO);
     assign(mask, &run->iterations, ZERO);
     assign(mask, &run->objective_calls, ZERO);

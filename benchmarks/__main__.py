@@ -1,10 +1,10 @@
-"""Run comparisons with peers: `python -m benchmarks [NAME ...]`."""
+"""Run comparisons with peers: all of them, or those named."""
 
 import argparse
 import importlib
 import pkgutil
 
-from benchmarks import compare
+from benchmarks import compare, page
 from benchmarks.report import hardware
 
 
@@ -12,10 +12,25 @@ def main() -> None:
     names = [module.name for module in pkgutil.iter_modules(compare.__path__)]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(names))
+    parser.add_argument("--write", action="store_true", help="update docs/performance.md")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(names):
+        parser.error(f"no comparison named {', '.join(unknown)}; there are {', '.join(names)}")
     print(hardware())
-    for name in parser.parse_args().names or names:
-        for table in importlib.import_module(f"benchmarks.compare.{name}").run():
-            print(f"\n{table}", flush=True)
+    for name in arguments.names or names:
+        try:
+            tables = importlib.import_module(f"benchmarks.compare.{name}").run()
+        except FileNotFoundError as error:
+            print(f"\n{name} is skipped: {error}")
+            continue
+        text = "\n\n".join(map(str, tables))
+        print(f"\n{text}", flush=True)
+        if arguments.write:
+            page.replace_section(name, text)
+            page.replace_section("machine", page.machine())
+            if name == "batches":
+                page.draw_chart(tables[0])
 
 
-main()
+if __name__ == "__main__":
+    main()

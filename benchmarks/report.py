@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import statistics
 import time
 from collections.abc import Callable, Sequence
@@ -38,6 +39,13 @@ def timed(call: Callable[[], T], repeats: int = 3) -> tuple[float, T]:
         result = call()
         seconds.append(time.perf_counter() - start)
     return statistics.median(seconds), result
+
+
+def megabytes(field: str) -> float:
+    """A figure of this process's memory, by its name in Linux's /proc/self/status."""
+    found = re.search(rf"{field}:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    assert found is not None
+    return int(found[1]) * 1024 / 1e6
 
 
 def data_folder() -> Path:

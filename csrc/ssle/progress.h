@@ -149,6 +149,11 @@ static inline void progress_recover(ssle_run *run, run_scratch *scratch) {
         CLEAR_OF_NOISE * run->search.noise + 1e-2 * run->settings->tolerance * lane_abs(run->value);
     lane_mask retrying =
         mask & ~explored & (~run->was_reset | below(worthwhile, run->memory.reset_merit));
+    /* A wavy objective can pass for a kink, so the last resort is to search without that idea. */
+    lane_mask doubting = mask & ~retrying & run->has_kink;
+    run->has_kink &= ~doubting;
+    run->only_backtracks |= doubting;
+    retrying |= doubting;
     progress_reset(run, retrying);
     start_memory(run, retrying);
     run->was_reset |= retrying;

@@ -69,6 +69,7 @@ typedef struct {
 
     lane_mask has_point; /* `pack.point` and `value` are an iterate */
     lane_mask has_stepped;
+    lane_mask only_backtracks;           /* and takes nothing for a kink any more */
     lane_mask has_kink;                  /* which probes would not see */
     lane_mask has_probed, just_probed;   /* H comes from probes: with updates since, and without */
     lane_mask was_reset;                 /* H, since the start */

@@ -146,10 +146,9 @@ static inline void search_reject(ssle_run *run, lane_mask mask, lane rise) {
     assign(smooth, &memory->bend, lane_max(bend, memory->bend));
     assign(smooth & ~run->has_stepped, &memory->variation, lane_max(bend, memory->variation));
 
-    /* The gradient beyond a kink teaches BFGS to go along it, which no shorter step would. But a
-     * wavy objective can pass for a kink, so the search after a reset only backtracks. */
-    lane_mask kinked = clear & ~run->exploring & agree(jump, search->jump) & ~smooth &
-                       (~run->was_reset | positive(memory->updates));
+    /* The gradient beyond a kink teaches BFGS to go along it, which no shorter step would. */
+    lane_mask kinked =
+        clear & ~run->exploring & agree(jump, search->jump) & ~smooth & ~run->only_backtracks;
     if (run->pack.shape->curvature == CURVATURE_LEARNED) {
         run->learning |= kinked;
         run->wants_derivatives |= kinked;

@@ -32,6 +32,7 @@ static inline void start_afresh(ssle_run *run, lane_mask mask) {
     const ssle_shape *shape = run->pack.shape;
     run->has_point &= ~mask;
     run->has_stepped &= ~mask;
+    run->only_backtracks &= ~mask;
     run->has_kink &= ~mask;
     run->asks_precise &= ~mask;
     run->has_precise &= ~mask;

@@ -106,7 +106,11 @@ def test_bad_rows_get_their_own_status_and_change_no_other(isa, gradient, monkey
         ball = pt.BlockConstraint(lambda X, _: (X**2).sum(axis=1), -np.inf, radius)
         jac = (lambda X, slope: slope) if gradient else None
         return pt.minimize_batch(
-            lambda X, slope: (X * slope).sum(axis=1), [3, 3], data=(slope,), jac=jac, constraints=ball
+            lambda X, slope: (X * slope).sum(axis=1),
+            [3, 3],
+            data=(slope,),
+            jac=jac,
+            constraints=ball,
         )
 
     slope, radius = np.random.default_rng(0).standard_normal((30, 2)), np.ones(30)
@@ -142,7 +146,11 @@ def test_limits_may_differ_by_row_in_kind():
     lower, upper = np.full((5, 2), -np.inf), np.full((5, 2), np.inf)
     lower[4, 0] = upper[4, 0] = 3
     result = pt.minimize_batch(
-        squared_distance, [0, 0], data=np.ones((5, 2)), bounds=Bounds(lower, upper), constraints=total
+        squared_distance,
+        [0, 0],
+        data=np.ones((5, 2)),
+        bounds=Bounds(lower, upper),
+        constraints=total,
     )
     np.testing.assert_allclose(result.x, [[1, 1], [0.5, 0.5], [2, 2], [0, 0], [3, -3]], atol=1e-6)
     np.testing.assert_allclose(result.multipliers[0][:, 0], [0, 1, -2, 2, 8], atol=1e-5)
@@ -154,7 +162,9 @@ def test_multipliers_come_in_the_order_given():
         LinearConstraint([0, 1, 0], -np.inf, 0),
         pt.BlockConstraint(lambda X, _: X[:, 2:] * [1, -1], [-9, 0], 9),
     ]
-    result = pt.minimize_batch(squared_distance, np.zeros(3), data=([[1, 2, 3]] * 2,), constraints=constraints)
+    result = pt.minimize_batch(
+        squared_distance, np.zeros(3), data=([[1, 2, 3]] * 2,), constraints=constraints
+    )
     np.testing.assert_allclose(np.hstack(result.multipliers), [[2, 4, 0, -6]] * 2, atol=1e-5)
 
 
@@ -170,7 +180,9 @@ def test_jac_true_gives_the_same_bits_as_a_separate_gradient():
 
 def test_a_rough_hessian_still_converges():
     problem = planted(10, 4, 3)
-    rough = problem.batch() | {"hess": lambda *arguments: 1.7 * problem.hess(*arguments) - np.eye(4)}
+    rough = problem.batch() | {
+        "hess": lambda *arguments: 1.7 * problem.hess(*arguments) - np.eye(4)
+    }
     assert problem.error(pt.minimize_batch(**rough).x).max() < 1e-5
 
 
@@ -234,5 +246,7 @@ def test_disp_draws_a_bar(has_tqdm, capsys, monkeypatch):
 
 
 def test_a_large_result_prints_briefly():
-    result = pt.minimize_batch(squared_distance, [0, 0], data=np.ones((5000, 2)), options={"maxiter": 0})
+    result = pt.minimize_batch(
+        squared_distance, [0, 0], data=np.ones((5000, 2)), options={"maxiter": 0}
+    )
     assert len(repr(result).splitlines()) < 20

@@ -22,14 +22,23 @@ def solve(**changes):
 
 
 def constrained(fun=lambda X, _: X[:, :2], lb=-1, ub=1, **derivatives):
-    return {"constraints": [LinearConstraint([1, 1, 1], -9, 9), pt.BlockConstraint(fun, lb, ub, **derivatives)]}
+    return {
+        "constraints": [
+            LinearConstraint([1, 1, 1], -9, 9),
+            pt.BlockConstraint(fun, lb, ub, **derivatives),
+        ]
+    }
 
 
 @pytest.mark.parametrize(
     ("changes", "error", "words"),
     [
         ({"fun": lambda X, _: X}, ValueError, r"fun must return shape \(5,\).*got shape \(5, 3\)"),
-        ({"fun": lambda X, _: X.sum()}, ValueError, r"fun must return shape \(5,\).*got shape \(\)"),
+        (
+            {"fun": lambda X, _: X.sum()},
+            ValueError,
+            r"fun must return shape \(5,\).*got shape \(\)",
+        ),
         ({"fun": lambda X, _: None}, TypeError, "result of fun"),
         ({"fun": lambda X, _: X[:, 0] * 1j}, TypeError, "real numbers"),
         ({"fun": 3}, TypeError, "fun must be callable"),

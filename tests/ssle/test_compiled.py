@@ -115,8 +115,16 @@ def test_cffi_and_user_data():
 @pytest.mark.parametrize(
     ("changes", "error", "words"),
     [
-        ({"fun": distance_gradient}, TypeError, r"compiled fun must have the signature 'double \(int"),
-        ({"constraints": replace(DISC, jac=distance_gradient)}, TypeError, r"jac of constraints\[0\]"),
+        (
+            {"fun": distance_gradient},
+            TypeError,
+            r"compiled fun must have the signature 'double \(int",
+        ),
+        (
+            {"constraints": replace(DISC, jac=distance_gradient)},
+            TypeError,
+            r"jac of constraints\[0\]",
+        ),
         ({"constraints": replace(DISC, ub=1)}, ValueError, "wrote 2 values.*has 1"),
         ({"jac": True}, TypeError, "not True"),
         ({"data": (np.array([["a", "b"]]),)}, TypeError, "real numbers"),

@@ -31,7 +31,11 @@ def small_chunks(monkeypatch):
 @pytest.fixture(scope="module")
 def client():
     cluster = LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, worker_dashboard_address=None,
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        worker_dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     )
     with cluster, Client(cluster) as client:
@@ -45,7 +49,8 @@ def test_threads_give_the_local_answers_cold_and_warm(small_chunks):
     with ThreadPoolExecutor(2) as pool:
         assert_same(pt.minimize_batch(**arguments, executor=pool), local)
         assert_same(
-            pt.minimize_batch(**arguments, **warm, executor=pool), pt.minimize_batch(**arguments, **warm)
+            pt.minimize_batch(**arguments, **warm, executor=pool),
+            pt.minimize_batch(**arguments, **warm),
         )
 
 
@@ -68,7 +73,9 @@ def test_few_chunks_are_in_flight_and_blas_keeps_to_one_thread(small_chunks):
 
     def fun(*arguments):
         if not pools:
-            pools.extend(each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
+            pools.extend(
+                each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"
+            )
         return workload.fun(*arguments)
 
     workload, backlog, pools = batches.portfolio(200), [], []
@@ -97,7 +104,9 @@ def test_stopping_keeps_the_chunks_that_were_solved(small_chunks):
 
 def test_dask_arrays_work_without_an_executor():
     workload = batches.portfolio(30)
-    assert_same(workload.solve(data=[da.from_array(a, chunks=7) for a in workload.data]), workload.solve())
+    assert_same(
+        workload.solve(data=[da.from_array(a, chunks=7) for a in workload.data]), workload.solve()
+    )
 
 
 def test_dask_arrays_are_read_on_the_workers_only(client):

@@ -12,7 +12,13 @@ import partita as pt
 from benchmarks.problems.planted import planted
 
 sizes = {"n": st.integers(2, 9), "m": st.integers(1, 7), "seed": st.integers(0, 10**6)}
-DERIVATIVES = [{}, {"jac": False}, {"hess": True}, {"rows_hess": True}, {"hess": True, "rows_hess": True}]
+DERIVATIVES = [
+    {},
+    {"jac": False},
+    {"hess": True},
+    {"rows_hess": True},
+    {"hess": True, "rows_hess": True},
+]
 
 
 @given(**sizes, given=st.sampled_from(DERIVATIVES), decades=st.sampled_from([0, 3]))
@@ -29,7 +35,9 @@ def test_success_means_small_independent_residuals(n, m, seed, linear, weak):
     result = pt.minimize_batch(**problem.batch())
     X, (multipliers,), z = result.x, result.multipliers, result.bound_multipliers
     rows, gradient = problem.rows(X, *problem.data), problem.jac(X, *problem.data)
-    residual = gradient + np.einsum("pj,pji->pi", multipliers, problem.rows_jac(X, *problem.data)) + z
+    residual = (
+        gradient + np.einsum("pj,pji->pi", multipliers, problem.rows_jac(X, *problem.data)) + z
+    )
     room = np.where(z > 0, problem.bounds.ub - X, np.where(z < 0, X - problem.bounds.lb, 0))
     assert result.success.all()
     assert np.abs(residual).max() < 1e-6
@@ -47,7 +55,15 @@ def test_permuting_the_variables_permutes_the_answer(n, m, seed):
     solution, units, weight, g, Q, A, bend = problem.data
     permuted = replace(
         problem,
-        data=(solution[:, order], units, weight, g[:, order], Q[:, order][:, :, order], A[:, :, order], bend),
+        data=(
+            solution[:, order],
+            units,
+            weight,
+            g[:, order],
+            Q[:, order][:, :, order],
+            A[:, :, order],
+            bend,
+        ),
         x0=problem.x0[:, order],
         bounds=Bounds(problem.bounds.lb[:, order], problem.bounds.ub[:, order]),
     )

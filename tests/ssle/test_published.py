@@ -44,7 +44,9 @@ def test_iterates_stay_inside_and_descend_to_the_solution(seed):
     assert result.success
     assert problem.error(result.x[None]) < 1e-5
     assert np.diff([record.fun for record in inside]).max() <= 1e-14
-    assert all((problem.rows(record.x[None], *problem.data) < problem.upper).all() for record in inside)
+    assert all(
+        (problem.rows(record.x[None], *problem.data) < problem.upper).all() for record in inside
+    )
 
 
 def test_a_batch_agrees_with_the_default_by_another_path():

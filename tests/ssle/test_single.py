@@ -18,7 +18,9 @@ SOLUTION = [0.786415, 0.617698]
 
 
 def on_disc(**changes):
-    return pt.minimize(**{"fun": rosen, "x0": [-0.5, 0.5], "jac": rosen_der, "constraints": DISC} | changes)
+    return pt.minimize(
+        **{"fun": rosen, "x0": [-0.5, 0.5], "jac": rosen_der, "constraints": DISC} | changes
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The options and tolerances of the SSLE method."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -67,6 +68,8 @@ def read_scipy_options(given: Mapping[str, Any]) -> SingleOptions:
             tolerance = check_number(name, options.pop(name), allow_zero=True) ** power
             if options.get("tol") is None:
                 options["tol"] = tolerance if power == 1 else min(tolerance, DEFAULT_TOLERANCE)
+    if isinstance(options.get("maxiter"), float) and math.isfinite(options["maxiter"]):
+        options["maxiter"] = int(options["maxiter"])
     if options.pop("verbose", 0):
         options["disp"] = True
     return read_options(SingleOptions, options)

@@ -100,6 +100,9 @@ class SingleRun:
         result["bound_multipliers"] = answers.bound_multipliers[0]
         result["widened"] = bool(answers.widened[0])
         result["jac"] = answers.jac[0]
+        if not self._settings.has_gradient:  # A fixed variable cannot be probed.
+            fixed = self._problem.lower == self._problem.upper
+            result["jac"][fixed] = np.nan
         return self._monitor.finish(result)
 
     def _warm_multipliers(self) -> tuple[Floats, Floats] | None:

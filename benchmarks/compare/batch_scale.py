@@ -1,0 +1,31 @@
+"""Time and memory from a hundred thousand problems to a million. Needs Linux's /proc."""
+
+import multiprocessing
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.problems import batches
+from benchmarks.report import Table, megabytes, timed
+
+
+def _measure(name: str) -> list[object]:
+    workload = getattr(batches, name)(1_000_000)
+    small = workload.rows(slice(100_000))
+    before = megabytes("VmRSS")
+    Path("/proc/self/clear_refs").write_text("5")  # Resets this process's peak.
+    large, result = timed(workload.solve, 1)
+    arrays = [value for value in result.values() if isinstance(value, np.ndarray)]
+    kept = sum(array.nbytes for array in arrays + result.multipliers) / 1e6
+    extra = megabytes("VmHWM") - before - kept
+    seconds = timed(small.solve)[0]
+    return [name, seconds, large, large / seconds, extra, f"{result.success.sum():,}"]
+
+
+def run() -> list[Table]:
+    # A fresh process for each, whose memory holds nothing that an earlier solve has freed.
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        rows = pool.map(_measure, ["decay", "portfolio"], chunksize=1)
+    header = ["Workload", "p = 100,000, s", "p = 1,000,000, s", "growth"]
+    header += ["peak MB beyond inputs and result", "converged"]
+    return [Table("A million problems with NumPy functions", header, rows)]

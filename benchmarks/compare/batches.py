@@ -1,0 +1,100 @@
+"""decay and portfolio beside a loop over SLSQP, a stacked Ipopt and a mapped Fatrop."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import partita as pt
+from benchmarks import batch_peers
+from benchmarks.problems import batches
+from benchmarks.problems.batches import Workload
+from benchmarks.problems.batches_compiled import compiled
+from benchmarks.report import Table, timed
+
+NAMES = ("decay", "portfolio")
+# Each peer solves this many of the problems, which is enough to time it.
+_PEERS = {
+    "SLSQP in a loop": (batch_peers.slsqp_loop, 300),
+    "Ipopt, stacked": (batch_peers.stacked_ipopt, 1000),
+    "Fatrop, mapped on two threads": (batch_peers.mapped_fatrop, 1000),
+}
+
+
+def _share_in_solver(workload: Workload) -> float:
+    spent = 0.0
+
+    def clocked(function: Any) -> Any:
+        def call(*arguments: Any) -> Any:
+            nonlocal spent
+            start = time.perf_counter()
+            value = function(*arguments)
+            spent += time.perf_counter() - start
+            return value
+
+        return call
+
+    constraints = [
+        replace(c, fun=clocked(c.fun), jac=clocked(c.jac))
+        if isinstance(c, pt.BlockConstraint)
+        else c
+        for c in workload.constraints
+    ]
+    functions = {"fun": clocked(workload.fun), "jac": clocked(workload.jac)}
+    seconds, _ = timed(lambda: workload.solve(constraints=constraints, threads=2, **functions), 1)
+    return 1 - spent / seconds
+
+
+def _microseconds(workload: Workload, **how: Any) -> float:
+    seconds, result = timed(lambda: workload.solve(**how))
+    assert result.success.all()
+    return seconds / len(result.x) * 1e6
+
+
+def _measure(name: str) -> tuple[dict[str, float], dict[str, object]]:
+    workload = getattr(batches, name)(100_000)
+    solved = workload.solve()
+    times, agreement = {}, {}
+    for peer, (build, count) in _PEERS.items():
+        sample = workload.rows(slice(count))
+        seconds, X = timed(build(name, sample))
+        times[peer] = seconds / count * 1e6
+        agreement[peer] = np.mean(solved.fun[:count] <= sample.fun(X, *sample.data) + 1e-7)
+    slsqp, best = times["SLSQP in a loop"], min(times.values())
+    ours = {
+        "NumPy, p = 20,000": _microseconds(workload.rows(slice(20_000)), threads=2),
+        "NumPy": _microseconds(workload, threads=2),
+        "NumPy, concurrent": _microseconds(
+            workload, threads=2, options={"concurrent_callbacks": True}
+        ),
+        "compiled, one thread": _microseconds(compiled(name, workload), threads=1),
+        "compiled": _microseconds(compiled(name, workload), threads=2),
+    }
+    changed = workload.rows(slice(20_000)).perturbed(0.01)
+    warm = changed.solve(options={"warm_start": workload.rows(slice(20_000)).solve()})
+    assert warm.success.all()
+    figures = {
+        "SLSQP ÷ NumPy, p = 20,000": slsqp / ours["NumPy, p = 20,000"],
+        "SLSQP ÷ NumPy": slsqp / ours["NumPy"],
+        "fastest peer ÷ compiled": best / ours["compiled"],
+        "compiled, one thread ÷ two": ours["compiled, one thread"] / ours["compiled"],
+        "share of a NumPy solve outside the functions": f"{_share_in_solver(workload):.0%}",
+        "within 1e-7 of SLSQP or better": f"{agreement['SLSQP in a loop']:.1%}",
+        "the same for the other two peers": f"{min(list(agreement.values())[1:]):.1%}",
+        "iterations": solved.nit.mean(),
+        "iterations after a 1% change, cold": changed.solve().nit.mean(),
+        "iterations after a 1% change, warm": warm.nit.mean(),
+    }
+    return times | {f"partita, {key}": value for key, value in ours.items()}, figures
+
+
+def run() -> list[Table]:
+    times, figures = zip(*map(_measure, NAMES), strict=True)
+    return [
+        Table(title, [first, *NAMES], [[key, *(each[key] for each in part)] for key in part[0]])
+        for title, first, part in (
+            ("Microseconds a problem, at p = 100,000 on two threads", "Solver", times),
+            ("Ratios and counts", "Figure", figures),
+        )
+    ]

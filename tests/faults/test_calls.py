@@ -1,0 +1,138 @@
+"""What users' functions and arrays can do to a solve, for every solver."""
+
+import gc
+import itertools
+import pickle
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.optimize import OptimizeWarning
+from threadpoolctl import threadpool_info
+
+import partita as pt
+from benchmarks.problems.every_solver import SOLVERS, solve
+
+pytestmark = pytest.mark.parametrize("name", SOLVERS)
+
+
+def counting(action):
+    """A wrapper for every function of a solve, which runs `action(number of the call)` first."""
+    numbers = itertools.count()
+
+    def wrap(function):
+        def call(*arguments):
+            action(next(numbers))
+            return function(*arguments)
+
+        return call
+
+    return {"function": wrap, "callback": lambda x: action(next(numbers))}
+
+
+def fail_at(name, number, error):
+    def action(count):
+        if count == number:
+            raise error
+
+    with pytest.raises(type(error)) as caught:
+        solve(name, **counting(action))
+    assert caught.value is error
+
+
+def test_an_exception_at_any_call_arrives_unchanged(name):
+    calls = []
+    expected, pools = solve(name, **counting(calls.append)), threadpool_info()
+    kinds = itertools.cycle([ValueError, KeyboardInterrupt, TypeError, FloatingPointError])
+    for number in sorted({*calls[:10], *calls[:: len(calls) // 6 + 1], calls[-1]}):
+        fail_at(name, number, next(kinds)("from the user"))
+    assert threadpool_info()[: len(pools)] == pools
+    np.testing.assert_array_equal(solve(name).x, expected.x)
+
+
+def test_failed_solves_keep_no_memory(name):
+    def traced_after(count):
+        for _ in range(count):
+            fail_at(name, 0 if "sdp" in name or name in ("newton", "affine") else 8, ValueError())
+        gc.collect()
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        before, after = traced_after(3), traced_after(8)
+    finally:
+        tracemalloc.stop()
+    assert after - before < 20_000
+
+
+def test_threads_and_a_solve_inside_a_callback_give_the_serial_answer(name):
+    def nested(count):
+        if count == 0:
+            answers.append(solve(name))
+
+    expected, answers = solve(name), []
+    assert np.all(expected.success)
+    answers.append(solve(name, **counting(nested)))
+    with ThreadPoolExecutor(3) as pool:
+        answers.extend(pool.map(solve, [name] * 3))
+    assert len(answers) == 5
+    for answer in answers:
+        np.testing.assert_array_equal(answer.x, expected.x)
+
+
+def read_only(array):
+    array.flags.writeable = False
+    return array
+
+
+def strided(array):
+    return np.repeat(array, 2, axis=-1)[..., ::2]
+
+
+@pytest.mark.parametrize("layout", [read_only, strided, np.asfortranarray])
+def test_any_layout_of_arrays_in_and_out(name, layout):
+    def returning(function):
+        def call(*arguments):
+            value = function(*arguments)
+            return layout(value) if np.ndim(value) else value
+
+        return call
+
+    def remembered(array):
+        given.append((layout(array), array.copy()))
+        return given[-1][0]
+
+    given = []
+    np.testing.assert_allclose(solve(name, returning, remembered).x, solve(name).x, atol=1e-6)
+    assert all(np.array_equal(array, copy) for array, copy in given)
+
+
+def test_functions_may_change_their_arguments(name):
+    def destructive(function):
+        def call(x, *rest):
+            value = function(x, *rest)
+            x.fill(np.nan)
+            return value
+
+        return call
+
+    result = solve(name, destructive, callback=lambda x: x.fill(np.nan))
+    np.testing.assert_array_equal(result.x, solve(name).x)
+
+
+def test_the_common_options_and_fields_agree(name):
+    def stop(intermediate_result):
+        raise StopIteration
+
+    result = pickle.loads(pickle.dumps(solve(name, options={"history": True})))
+    fields = {"x", "fun", "success", "status", "message", "nit", "nfev", "njev", "history"}
+    assert fields | {"constr_violation", "optimality", "multipliers", "bound_multipliers"} <= set(
+        result
+    )
+    assert np.all(solve(name, callback=stop).status == pt.Status.STOPPED)
+    assert np.all(solve(name, options={"maxiter": 0}).status == pt.Status.ITERATION_LIMIT)
+    assert np.all(solve(name, options={"time_limit": 0}).status == pt.Status.TIME_LIMIT)
+    assert np.all(solve(name, options={"warm_start": result}).success)
+    with pytest.warns(OptimizeWarning, match="'maxiter'"):
+        solve(name, options={"maxitr": 1, "maxiter": 1})

@@ -146,7 +146,7 @@ static inline lane auxiliary_pose(ssle_run *auxiliary, const ssle_run *original,
 
     lane distance = auxiliary_distance(from, weights, original->trial);
     lane depth = clamp(DEPTH_PER_DISTANCE * distance,
-                       splat(original->settings->warm ? LEAST_WARM_DEPTH : LEAST_DEPTH),
+                       pick(original->warm, splat(LEAST_WARM_DEPTH), splat(LEAST_DEPTH)),
                        splat(GREATEST_DEPTH));
     assign_all(mask, from->shape->bound_sides, pack->limit, from->limit);
     assign(mask, &pack->limit[from->shape->bound_sides], -depth);

@@ -135,11 +135,8 @@ static inline void cell_settle(ssle_cell *cell, const ssle_batch *batch, cell_sc
         run_settle(run, &scratch->run);
         if (phase->active)
             feasibility_settle(phase, run, &scratch->phase);
-        /* A restart that lands where a function is undefined has only failed, like any other. */
-        FOR_LANES (index, run->ended & positive(phase->restarts)) {
-            if (run->status[index] == STATUS_NOT_FINITE)
-                feasibility_restart(phase, run, 1u << index);
-        }
+        if (run->ended)
+            feasibility_retry(phase, run);
         if (run->outside | run->jammed)
             feasibility_enter(phase, run);
         if (all_linear && (mask = cell_wants(cell, STAGE_CONSTRAINTS)))

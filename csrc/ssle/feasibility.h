@@ -94,14 +94,11 @@ static inline void feasibility_hand_back(ssle_feasibility *phase, ssle_run *run,
     run->wants_objective |= mask;
 }
 
-/* Starts again from a scattered point near the best one, or gives up. */
-static inline void feasibility_restart(ssle_feasibility *phase, ssle_run *run, lane_mask mask) {
+/* Starts again, cold, from a scattered point near the best one. */
+static inline void feasibility_scatter(ssle_feasibility *phase, ssle_run *run, lane_mask mask) {
     const ssle_pack *pack = &run->pack;
     const ssle_shape *shape = pack->shape;
-    lane_mask spent = mask & reaches(phase->restarts, run->settings->linear ? 0 : RESTARTS);
-    run_end(run, spent & run->met_equalities, STATUS_STALLED);
-    run_end(run, spent & ~run->met_equalities, STATUS_INFEASIBLE);
-    mask &= ~spent;
+    run->warm &= ~mask;
     FOR_LANES (index, mask) {
         int restart = (int)LANE(phase->restarts, index);
         for (ptrdiff_t i = 0; i < shape->n; i++) {
@@ -121,6 +118,29 @@ static inline void feasibility_restart(ssle_feasibility *phase, ssle_run *run, l
     }
     count_up(mask, &phase->restarts);
     start_at_trial(run, mask);
+}
+
+/* An attempt has failed: makes another, or gives up. */
+static inline void feasibility_restart(ssle_feasibility *phase, ssle_run *run, lane_mask mask) {
+    lane_mask spent = mask & reaches(phase->restarts, run->settings->linear ? 0 : RESTARTS);
+    run_end(run, spent & run->met_equalities, STATUS_STALLED);
+    run_end(run, spent & ~run->met_equalities, STATUS_INFEASIBLE);
+    feasibility_scatter(phase, run, mask & ~spent);
+}
+
+/* Gives another start to the lanes that ended only because of where they had started. */
+static inline void feasibility_retry(ssle_feasibility *phase, ssle_run *run) {
+    FOR_LANES (index, run->ended) {
+        lane_mask bit = 1u << index;
+        partita_status status = run->status[index];
+        if (status == STATUS_STALLED && run->warm & bit) {
+            /* A warm start can sit too deep in a corner that is no longer the solution's. */
+            assign_all(bit, run->pack.shape->n + run->pack.shape->m, phase->best, run->pack.point);
+            feasibility_scatter(phase, run, bit);
+        } else if (status == STATUS_NOT_FINITE && positive(phase->restarts) & bit) {
+            feasibility_restart(phase, run, bit);
+        }
+    }
 }
 
 /* Widens the inequality rows where that is all that is missing. Returns those lanes. */

@@ -25,6 +25,9 @@ static const double GIVEN_EQUALITY_WEIGHT = 1e4;
 static const double LEAST_DIAGONAL = 1e-2;
 /* Below this relative pivot of the Schur complement, solves are refined. */
 static const double REFINED_SCHUR_PIVOT = 1e-6;
+/* Refinement ends once it changes d by this share, or after a few rounds of ten digits each. */
+static const double SETTLED_REFINEMENT = 1e-8;
+enum { MOST_REFINEMENTS = 4 };
 /* The first shifts to try: BFGS is indefinite only by rounding, a given Hessian by any amount. */
 static const double FIRST_LEARNED_SHIFT = 1e-15, FIRST_GIVEN_SHIFT = 1e-6;
 static const double SHIFT_GROWTH = 4.0;
@@ -241,15 +244,10 @@ static inline void kkt_solve_once(const ssle_pack *pack, kkt_scratch *scratch, c
     }
 }
 
-/* Solves the system for the lanes of `mask`. A NULL right-hand side is zero. */
-static inline void kkt_solve(const ssle_pack *pack, kkt_scratch *scratch, lane_mask mask,
-                             const lane *r_x, const lane *r_sides, const lane *r_equalities,
-                             ssle_step *step) {
-    kkt_solve_once(pack, scratch, r_x, r_sides, r_equalities, step);
-    if (!(mask &= pack->refined))
-        return;
-
-    /* The sides' rows hold by construction, so only the other two have a residual. */
+/* Puts what `step` leaves of each right-hand side into the scratch. */
+static inline void kkt_residual(const ssle_pack *pack, kkt_scratch *scratch, const lane *r_x,
+                                const lane *r_sides, const lane *r_equalities,
+                                const ssle_step *step) {
     const ssle_shape *shape = pack->shape;
     ptrdiff_t n = shape->n;
     lane *residual = scratch->residual;
@@ -260,11 +258,29 @@ static inline void kkt_solve(const ssle_pack *pack, kkt_scratch *scratch, lane_m
         lane curvature = scratch->vector[i] + shift_of(pack, i) * step->change[i];
         residual[i] = (r_x ? r_x[i] : ZERO) - residual[i] - curvature;
     }
+    for (ptrdiff_t j = 0; j < shape->sides; j++)
+        scratch->side_residual[j] = (r_sides ? r_sides[j] : ZERO) +
+                                    pack->slack[j] * step->sides[j] -
+                                    pack->multipliers[j] * approach(pack, j, step->change);
     for (ptrdiff_t e = 0; e < shape->equalities; e++)
         scratch->equality_residual[e] =
             (r_equalities ? r_equalities[e] : ZERO) - step->change[shape->equality[e]];
-    kkt_solve_once(pack, scratch, residual, NULL, scratch->equality_residual, &scratch->refinement);
-    step_add(shape, mask, ONE, &scratch->refinement, step);
+}
+
+/* Solves the system for the lanes of `mask`. A NULL right-hand side is zero. */
+static inline void kkt_solve(const ssle_pack *pack, kkt_scratch *scratch, lane_mask mask,
+                             const lane *r_x, const lane *r_sides, const lane *r_equalities,
+                             ssle_step *step) {
+    kkt_solve_once(pack, scratch, r_x, r_sides, r_equalities, step);
+    mask &= pack->refined;
+    for (int round = 0; mask && round < MOST_REFINEMENTS; round++) {
+        kkt_residual(pack, scratch, r_x, r_sides, r_equalities, step);
+        kkt_solve_once(pack, scratch, scratch->residual, scratch->side_residual,
+                       scratch->equality_residual, &scratch->refinement);
+        step_add(pack->shape, mask, ONE, &scratch->refinement, step);
+        mask &= below(SETTLED_REFINEMENT * relative_length(pack, step->change),
+                      relative_length(pack, scratch->refinement.change));
+    }
 }
 
 #endif

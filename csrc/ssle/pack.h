@@ -42,7 +42,7 @@ typedef struct {
     lane shift, shift_unit;             /* H gains shift · shift_unit / size² on its diagonal */
     lane last_shift;                    /* the latest shift that was not zero */
     lane_mask careful;                  /* factored with capped weights, then updated */
-    lane_mask refined;                  /* solves take a round of refinement */
+    lane_mask refined;                  /* solves are refined */
 } ssle_pack;
 
 /* What the KKT layer needs for the length of one call. Each thread has its own. */
@@ -50,7 +50,7 @@ typedef struct {
     lane *weights, *excess; /* (n + m), (m) */
     lane *vector;           /* (max(n, equalities)) */
     lane *matrix, *lapack;  /* (m, n), and LAPACK's workspace */
-    lane *residual, *equality_residual;
+    lane *residual, *side_residual, *equality_residual;
     ssle_step refinement;
 } kkt_scratch;
 
@@ -98,6 +98,7 @@ static inline void kkt_scratch_carve(kkt_scratch *scratch, const ssle_shape *sha
     scratch->excess = take_lanes(memory, m);
     scratch->vector = take_lanes(memory, n > shape->equalities ? n : shape->equalities);
     scratch->residual = take_lanes(memory, n + m);
+    scratch->side_residual = take_lanes(memory, shape->sides);
     scratch->equality_residual = take_lanes(memory, shape->equalities);
     scratch->refinement = step_carve(shape, memory);
     scratch->matrix = take_lanes(memory, m * n);

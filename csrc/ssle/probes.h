@@ -15,10 +15,13 @@ static const double LEAST_PROBED_DIAGONAL = 0.01;
 /* Beyond these many variables, in a cold run and at a warm start, probes cost more than they save.
  */
 enum { MOST_PROBED_VARIABLES = 16, MOST_WARM_PROBED_VARIABLES = 64 };
-/* Probes wait for this many updates, and for n more if they have been made before. Then they are
-   due if H errs by this share of a step's promise, while steps are short enough for H to last, and
-   this many tolerances are still to go. */
+/* A cold run's probes wait for this many updates, and for n more if they have been made before. */
 enum { UPDATES_BEFORE_PROBES = 3 };
+/* A warm run is near its solution throughout, so it waits only for steps that cost what the probes
+   will: a step is worth about this many gradients. */
+enum { GRADIENTS_PER_STEP = 4 };
+/* Then probes are due if H errs by this share of a step's promise, while steps are short enough for
+   H to last, and this many tolerances are still to go. */
 static const double PROBED_MISFIT = 0.2, PROBED_LENGTH = 0.2, PROBED_TOLERANCES = 1e3;
 
 /* The lanes of `mask` that should probe before going on, given their predictors. */
@@ -31,15 +34,15 @@ static inline lane_mask probes_due(const ssle_run *run, const ssle_step *predict
         settings->published || settings->differences || settings->precision > DBL_EPSILON)
         return 0;
     mask &= ~run->exploring & ~run->has_kink;
-    lane_mask warm =
-        settings->warm && n <= MOST_WARM_PROBED_VARIABLES ? mask & ~run->has_probed : 0;
-    lane waited = memory->updates - only(run->has_probed, splat((double)(n + 1)));
+    lane_mask first = n <= MOST_WARM_PROBED_VARIABLES ? mask & run->warm & ~run->has_probed : 0;
+    lane wait = pick(run->warm, splat(1.0 + (double)n / GRADIENTS_PER_STEP),
+                     UPDATES_BEFORE_PROBES + only(run->has_probed, splat((double)(n + 1))));
     lane close = PROBED_TOLERANCES * settings->tolerance * lane_min(memory->variation, ONE);
-    mask &= reaches(waited, UPDATES_BEFORE_PROBES) & below(splat(PROBED_MISFIT), memory->misfit) &
+    mask &= at_most(wait, memory->updates) & below(splat(PROBED_MISFIT), memory->misfit) &
             below(close, run->residuals.scaled);
     if (!mask || n > MOST_PROBED_VARIABLES)
-        return warm;
-    return warm |
+        return first;
+    return first |
            (mask & at_most(relative_length(&run->pack, predictor->change), splat(PROBED_LENGTH)));
 }
 

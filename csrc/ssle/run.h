@@ -68,6 +68,7 @@ typedef struct {
     lane_mask measuring;  /* x + d, for the published variant's correction */
 
     lane_mask has_point; /* `pack.point` and `value` are an iterate */
+    lane_mask warm;      /* started with multipliers, which are in `estimate` */
     lane_mask has_stepped;
     lane_mask only_backtracks;           /* and takes nothing for a kink any more */
     lane_mask has_kink;                  /* which probes would not see */

@@ -31,6 +31,7 @@ static inline void start_at_trial(ssle_run *run, lane_mask mask) {
 static inline void start_afresh(ssle_run *run, lane_mask mask) {
     const ssle_shape *shape = run->pack.shape;
     run->has_point &= ~mask;
+    run->warm = run->settings->warm ? run->warm | mask : 0;
     run->has_stepped &= ~mask;
     run->only_backtracks &= ~mask;
     run->has_kink &= ~mask;
@@ -87,15 +88,14 @@ static inline lane typical_change(const ssle_pack *pack, const lane *jacobian, p
    keeps those in `estimate` where they are larger. */
 static inline void start_multipliers(ssle_run *run, lane_mask mask, lane pull) {
     ssle_pack *pack = &run->pack;
-    lane tau = (run->settings->warm ? WARM_CENTRING : FIRST_CENTRING) * pull * run->reach;
+    lane tau = pick(run->warm, splat(WARM_CENTRING), splat(FIRST_CENTRING)) * pull * run->reach;
     for (ptrdiff_t j = 0; j < pack->shape->sides; j++) {
         ptrdiff_t i = pack->shape->side[j].quantity;
         lane largest = pull / typical_change(pack, pack->jacobian, i);
         lane multiplier = lane_min(largest, tau * pack->inverse_slack[j]);
         if (run->settings->published)
             multiplier = ONE;
-        if (run->settings->warm)
-            multiplier = lane_max(approach(pack, j, run->estimate), multiplier);
+        assign(run->warm, &multiplier, lane_max(approach(pack, j, run->estimate), multiplier));
         assign(mask, &pack->multipliers[j], only(positive(pack->slack[j]), multiplier));
     }
 }

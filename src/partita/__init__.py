@@ -1,35 +1,43 @@
 """Fast, feasible constrained optimisation: batches, blocks, kinks and eigenvalues."""
 
-from importlib import import_module
-from typing import Any
-
+from partita._classical import barrier, penalty, zoutendijk
 from partita._config import show_config
+from partita._config import version as _version
 from partita._minimize import minimize
+from partita._plot import plot
+from partita._problem import check_derivatives
+from partita._problem.batch_constraints import BlockConstraint
 from partita._result import Result, Status
+from partita._spectral import (
+    minimize_affine_max_eigenvalue,
+    minimize_max_eigenvalue,
+    read_sdpa,
+    solve_sdp,
+)
+from partita._ssle import minimize_batch, ssle
+from partita._ssle.blocks import minimize_blocks
+from partita._vu import minimax, vu
 
-_HOMES = {
-    "BlockConstraint": "_problem.batch_constraints",
-    "barrier": "_classical",
-    "check_derivatives": "_problem",
-    "minimax": "_vu",
-    "minimize_affine_max_eigenvalue": "_spectral",
-    "minimize_batch": "_ssle",
-    "minimize_blocks": "_ssle.blocks",
-    "minimize_max_eigenvalue": "_spectral",
-    "penalty": "_classical",
-    "plot": "_plot",
-    "read_sdpa": "_spectral",
-    "solve_sdp": "_spectral",
-    "ssle": "_ssle",
-    "vu": "_vu",
-    "zoutendijk": "_classical",
-}
+__version__ = _version()
 
-__all__ = ["Result", "Status", "minimize", "show_config"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'partita' has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"partita.{_HOMES[name]}"), name)
-    return globals()[name]
+__all__ = [
+    "BlockConstraint",
+    "Result",
+    "Status",
+    "barrier",
+    "check_derivatives",
+    "minimax",
+    "minimize",
+    "minimize_affine_max_eigenvalue",
+    "minimize_batch",
+    "minimize_blocks",
+    "minimize_max_eigenvalue",
+    "penalty",
+    "plot",
+    "read_sdpa",
+    "show_config",
+    "solve_sdp",
+    "ssle",
+    "vu",
+    "zoutendijk",
+]

@@ -5,12 +5,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-import partita
+from partita._classical import barrier, penalty, zoutendijk
 from partita._options import check_choice
 from partita._result import Result
+from partita._ssle import ssle
 from partita._typing import UserFunction
+from partita._vu import vu
 
-_METHODS = ("ssle", "vu", "penalty", "barrier", "zoutendijk")
+_METHODS: dict[str, UserFunction] = {
+    method.__name__: method for method in (ssle, vu, penalty, barrier, zoutendijk)
+}
 
 
 def minimize(
@@ -70,8 +74,7 @@ def minimize(
     """
     if not callable(method):
         name = method.lower() if isinstance(method, str) else method
-        method = getattr(partita, check_choice("method", name, _METHODS))
-    assert callable(method)
+        method = _METHODS[check_choice("method", name, _METHODS)]
     if options is not None and not isinstance(options, Mapping):
         raise TypeError(f"options must be a dict, got {type(options).__name__}")
     keywords = dict(options or {})

@@ -38,7 +38,7 @@ class CompiledFunction:
                 f"got '{function.signature}'"
             )
         self._kind, self._shape, self._name = kind, shape, name
-        self._overrun_checked = kind != core.ROWS
+        self._overrun_checked = kind != core.ROWS or len(shape) > 1
         capsule = tuple.__getitem__(function, 0)
         self.core = core.Function(function, capsule, kind, rows, math.prod(shape))
 

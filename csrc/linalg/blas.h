@@ -3,7 +3,7 @@
 #ifndef PARTITA_LINALG_BLAS_H
 #define PARTITA_LINALG_BLAS_H
 
-/* The integer of scipy.linalg.cython_blas. The import checks it against SciPy's signatures. */
+/* The integer of scipy.linalg.cython_blas. The binding checks that it is. */
 typedef int blas_int;
 
 typedef struct {

@@ -26,7 +26,7 @@ static const double LEAST_DIAGONAL = 1e-2;
 /* Below this relative pivot of the Schur complement, solves are refined. */
 static const double REFINED_SCHUR_PIVOT = 1e-6;
 /* Refinement ends once it changes d by this share, or after a few rounds of ten digits each. */
-static const double SETTLED_REFINEMENT = 1e-8;
+static const double SETTLED_REFINEMENT = 1e-13;
 enum { MOST_REFINEMENTS = 4 };
 /* The first shifts to try: BFGS is indefinite only by rounding, a given Hessian by any amount. */
 static const double FIRST_LEARNED_SHIFT = 1e-15, FIRST_GIVEN_SHIFT = 1e-6;

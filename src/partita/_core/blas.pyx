@@ -4,8 +4,15 @@ from scipy.linalg cimport cython_blas, cython_lapack
 
 cdef partita_blas table
 
+# The table's casts hide the routines' types, so this line is what fails to compile against a SciPy
+# whose integers are not blas_int. At import, Cython then compares every routine's signature.
+cdef double (*typed_ddot)(
+    blas_int *, double *, blas_int *, double *, blas_int *
+) noexcept nogil
+typed_ddot = cython_blas.ddot
+
 table.daxpy = <void *> cython_blas.daxpy
-table.ddot = <void *> cython_blas.ddot
+table.ddot = <void *> typed_ddot
 table.dgemm = <void *> cython_blas.dgemm
 table.dgemv = <void *> cython_blas.dgemv
 table.dger = <void *> cython_blas.dger

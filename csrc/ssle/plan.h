@@ -87,10 +87,10 @@ static inline void plan_penalty(ssle_run *run, lane_mask mask, const ssle_step *
 }
 
 /* The size of the rounding error in the merit function. */
-static inline lane merit_noise(const ssle_run *run, const lane *floors) {
+static inline lane merit_rounding(const ssle_run *run, const lane *floors) {
     const ssle_pack *pack = &run->pack;
     lane terms = lane_abs(run->value) + absolute_dot(pack->shape->n, pack->gradient, pack->point);
-    lane noise = 8.0 * run->settings->precision * terms + run->memory.noise;
+    lane noise = 8.0 * run->settings->precision * terms;
     for (ptrdiff_t e = 0; e < pack->shape->equalities; e++)
         noise += 0.1 * run->penalty[e] * floors[pack->shape->equality[e]];
     return noise;
@@ -109,8 +109,8 @@ static inline lane plan_gap(ssle_run *run, run_scratch *scratch, lane_mask mask,
     lane length = relative_length(pack, d);
     lane held = HELD_GAP * run->settings->gap_tolerance * lane_min(memory->variation, ONE);
     run->holding &= ~(mask & below(splat(RELEASING_STEP), length));
-    run->holding |= mask & positive(gaps.sides) & at_most(gaps.now, held) &
-                    below(length, splat(HOLDING_STEP)) &
+    run->holding |= mask & ~run->has_kink & ~run->only_backtracks & positive(gaps.sides) &
+                    at_most(gaps.now, held) & below(length, splat(HOLDING_STEP)) &
                     below(HOLDING_RESIDUAL * memory->variation, run->residuals.scaled);
     return pick(run->holding, held, lane_max(sigma * gaps.now, GAP_PER_TANGENTIAL * tangential));
 }
@@ -141,7 +141,9 @@ static inline void plan_search(ssle_run *run, run_scratch *scratch, lane_mask ma
     lane descent = dot(shape->n, pack->gradient, step->change);
     if (shape->equalities)
         plan_penalty(run, mask, step, descent);
-    assign(mask, &run->search.noise, merit_noise(run, scratch->floors));
+    lane rounding = merit_rounding(run, scratch->floors);
+    assign(mask, &run->search.rounding, rounding);
+    assign(mask, &run->search.noise, rounding + run->memory.noise);
     if (shape->sides) {
         lane slope = descent + penalty_slope(run, step->change);
         assign(mask, &run->centring, plan_centre(run, scratch, mask, slope));

@@ -21,6 +21,7 @@ typedef struct {
     lane slope;       /* of the merit function along d */
     lane merit;       /* at t = 0 */
     lane noise;       /* changes of the merit function below this are rounding */
+    lane rounding;    /* the part of that noise that follows from the size of its terms */
     lane corrections; /* of the arc at this t */
     lane distortion;  /* what curvature cost at the trial before the last correction */
     lane rejections;  /* by the merit function */

@@ -24,6 +24,8 @@ static const double LEAST_ROW_FRACTION = 0.25;
 static const double NEGLIGIBLE_STEP = 1e-18;
 /* The shortest cuts of t: by a parabola, by one that two trials confirm, and after NaN. */
 static const double LEAST_FRACTION = 0.1, LEAST_SMOOTH_FRACTION = 1e-3, UNDEFINED_FRACTION = 0.25;
+/* Cancellation inside f may make its noise this many times the rounding of its visible terms. */
+static const double CANCELLATION = 1e3;
 /* A change of this many times the noise says something about the function. */
 static const double CLEAR_OF_NOISE = 1e2;
 /* Two trials that agree within this factor on the bend show a smooth objective, and two that agree
@@ -122,7 +124,7 @@ static inline lane plausible_noise(const ssle_run *run) {
     for (ptrdiff_t i = 0; i < n; i++)
         terms += lane_abs(pack->hessian[i * n + i]) * pack->point[i] * pack->point[i];
     terms = lane_min(terms, run->memory.variation);
-    return 4.0 * run->settings->precision * terms + 1e3 * run->search.noise;
+    return 4.0 * run->settings->precision * terms + CANCELLATION * run->search.rounding;
 }
 
 /* The second-order term that explains the trial's rise, for a step of length one. */

@@ -3,8 +3,9 @@
 import gc
 import itertools
 import pickle
-import tracemalloc
+import weakref
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -51,19 +52,24 @@ def test_an_exception_at_any_call_arrives_unchanged(name):
     np.testing.assert_array_equal(solve(name).x, expected.x)
 
 
-def test_failed_solves_keep_no_memory(name):
-    def traced_after(count):
-        for _ in range(count):
-            fail_at(name, 0 if "sdp" in name or name in ("newton", "affine") else 8, ValueError())
-        gc.collect()
-        return tracemalloc.get_traced_memory()[0]
+def test_a_failed_solve_keeps_no_reference_to_its_arguments(name):
+    def tracked(value):
+        references.append(weakref.ref(value))
+        return value
 
-    tracemalloc.start()
-    try:
-        before, after = traced_after(3), traced_after(8)
-    finally:
-        tracemalloc.stop()
-    assert after - before < 20_000
+    def fail(x):
+        raise InterruptedError
+
+    references = []
+    with pytest.raises(InterruptedError):
+        solve(
+            name,
+            lambda function: tracked(partial(function)),
+            tracked,
+            callback=tracked(partial(fail)),
+        )
+    gc.collect()
+    assert [reference() for reference in references] == [None] * len(references)
 
 
 def test_threads_and_a_solve_inside_a_callback_give_the_serial_answer(name):
@@ -127,9 +133,8 @@ def test_the_common_options_and_fields_agree(name):
 
     result = pickle.loads(pickle.dumps(solve(name, options={"history": True})))
     fields = {"x", "fun", "success", "status", "message", "nit", "nfev", "njev", "history"}
-    assert fields | {"constr_violation", "optimality", "multipliers", "bound_multipliers"} <= set(
-        result
-    )
+    assert fields | {"constr_violation", "optimality"} <= set(result)
+    assert "dual" in result or {"multipliers", "bound_multipliers"} <= set(result)
     assert np.all(solve(name, callback=stop).status == pt.Status.STOPPED)
     assert np.all(solve(name, options={"maxiter": 0}).status == pt.Status.ITERATION_LIMIT)
     assert np.all(solve(name, options={"time_limit": 0}).status == pt.Status.TIME_LIMIT)

@@ -111,6 +111,11 @@ def test_ctrl_c_is_answered_within_a_second_of_work(name):
     assert time.clock_gettime(clock) - sent[0] < 1
 
 
+def chain(n):
+    """A sparse matrix that connects all of its indices into one block."""
+    return sparse.eye_array(n) + sparse.eye_array(n, k=1) + sparse.eye_array(n, k=-1)
+
+
 def _beyond_memory(name):
     import resource
 
@@ -124,10 +129,10 @@ def _beyond_memory(name):
             solver = getattr(pt, f"minimize_{name}")
             solver(square, np.zeros((2, n)), jac=lambda X: 2 * X, constraints=ball, threads=1)
         elif name == "eigenvalue":
-            pt.minimize_max_eigenvalue([sparse.eye_array(8000)], [1])
+            pt.minimize_max_eigenvalue([chain(8000)], [1])
         else:
             x0 = np.full(4000 if name == "ssle" else n, 1e-3)
-            options = {"bundle_size": n} if name == "vu" else {}
+            options = {"vu": {"bundle_size": n}, "ssle": {"variant": "published"}}.get(name)
             pt.minimize(
                 square, x0, method=name, jac=lambda x: 2 * x, constraints=dense_row, options=options
             )
@@ -155,7 +160,7 @@ def test_sizes_that_would_overflow_an_index_are_refused(name):
         "blocks": lambda: pt.minimize_blocks(
             lambda X: X.sum(), np.zeros((2, n)), jac=np.ones_like, constraints=rows
         ),
-        "eigenvalue": lambda: pt.minimize_max_eigenvalue([sparse.eye_array(n)], [1]),
+        "eigenvalue": lambda: pt.minimize_max_eigenvalue([chain(n)], [1]),
         "ssle": lambda: pt.ssle(
             sum, np.zeros(n), jac=np.ones_like, constraints=rows, blocks=np.zeros(n, int)
         ),

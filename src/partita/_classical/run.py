@@ -11,6 +11,7 @@ from partita._classical.sides import Point, Sides
 from partita._core.kkt import judge
 from partita._monitor import Monitor
 from partita._problem import Problem, make_point, make_problem
+from partita._problem.arrays import check_dense_size
 from partita._result import Result, Status, make_result
 from partita._ssle import find_interior, tolerances, warm_point
 from partita._typing import Floats, Mask, UserFunction
@@ -43,6 +44,7 @@ class Run:
         if options.warm_start is not None:
             x0 = warm_point(options.warm_start, make_point(x0).shape)
         problem = make_problem(fun, x0, *others)
+        check_dense_size(problem.n, problem.constraints.m)
         self.problem: Problem = problem
         self.options = options
         self.monitor = Monitor(options, callback, _COLUMNS)

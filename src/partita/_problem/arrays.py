@@ -14,6 +14,8 @@ FLOAT = np.dtype(np.float64)
 EPSILON = float(np.finfo(np.float64).eps)
 # Enough of a value's text to recognise it in a message.
 SHOWN_CHARACTERS = 60
+# BLAS indexes a matrix with 32-bit integers.
+MOST_ENTRIES = 2**31 - 1
 
 
 def shown(value: object) -> str:
@@ -82,3 +84,12 @@ def real_matrix(value: Any, shape: tuple[int, int], name: str) -> Matrix:
 def dense(matrix: Matrix) -> Floats:
     """Return a dense matrix as it is, and a sparse one expanded."""
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def check_dense_size(n: int, m: int) -> None:
+    """Refuse a block whose matrices, or those of its feasibility phase, BLAS could not index."""
+    if (n + 1) * max(n + 1, 2 * m) > MOST_ENTRIES:
+        raise ValueError(
+            f"a dense block of {n} variables and {m} constraints is too large: "
+            f"its matrices would have more than {MOST_ENTRIES} entries"
+        )

@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 
 from partita._config import instruction_set
 from partita._core import ssle as core
+from partita._problem.arrays import check_dense_size
 from partita._result import Status
 from partita._ssle.options import tolerances
 from partita._typing import Floats, Mask
 
 # From this many variables, LAPACK on one block beats the lane kernels on one, and on a full pack.
 _LAPACK_ALONE, _LAPACK_IN_BATCH = 24, 96
-# BLAS indexes a matrix with 32-bit integers.
-_MOST_ENTRIES = 2**31 - 1
 
 
 @dataclass(slots=True)
@@ -100,11 +99,7 @@ class Evaluator(Protocol):
 
 def make_batch(inputs: Inputs, answers: Answers, settings: Settings) -> core.Batch:
     (p, n), m = answers.x.shape, answers.multipliers.shape[1]
-    if (n + 1) * max(n + 1, 2 * m) > _MOST_ENTRIES or m * m > _MOST_ENTRIES:
-        raise ValueError(
-            f"a dense block of {n} variables and {m} constraints is too large: "
-            f"its matrices would have more than {_MOST_ENTRIES} entries"
-        )
+    check_dense_size(n, m)
     if settings.published and np.count_nonzero(inputs.row_lower == inputs.row_upper):
         raise ValueError("the published variant takes no equalities; the default variant does")
     lapack = n >= (_LAPACK_ALONE if p == 1 else _LAPACK_IN_BATCH)

@@ -9,6 +9,7 @@ import numpy as np
 
 from partita._config import instruction_set
 from partita._core import coupled as core
+from partita._problem.arrays import check_dense_size
 from partita._result import Status
 from partita._ssle.blocks.model import Columns, Functions, Multipliers
 from partita._ssle.options import tolerances
@@ -82,6 +83,8 @@ class Run:
         warm: Multipliers | None = None,
     ) -> None:
         self._functions, self._objective, self._settings = functions, objective, settings
+        for group in functions.groups:
+            check_dense_size(group.n, group.m)
         self._warm = warm is not None
         self.exchange = exchange = Exchange(functions, x)
         if warm is not None:

@@ -62,7 +62,7 @@ def test_objective_is_called_only_strictly_inside_and_once_a_point(derivatives):
     def fun(X, *data):
         rows = data[-1]
         assert (problem.rows(X, *data[:-1]) < problem.upper[rows])[:, 1:].all()
-        assert ((X > problem.bounds.lb[rows]) & (X < problem.bounds.ub[rows])).all()
+        assert ((problem.bounds.lb[rows] < X) & (problem.bounds.ub[rows] > X)).all()
         seen.extend(zip(rows, map(bytes, X), strict=True))
         return problem.fun(X, *data[:-1])
 

@@ -72,22 +72,18 @@ def _dense(n: int) -> dict[str, Any]:
 
 
 def _row(name: str, arguments: dict[str, Any], repeats: int, *, peer: bool = True) -> list[object]:
-    ours, result = timed(lambda: minimize(method=pt.ssle, **arguments), repeats)
-    assert result.success, name
-    if not peer:
-        return [name, 1e3 * ours, result.nit, "", "", "", ""]
-    options = {"ftol": 1e-10, "maxiter": 1000}
-    theirs, other = timed(lambda: minimize(method="SLSQP", options=options, **arguments), repeats)
+    """The two solvers take turns, so that a change in the machine's speed affects both."""
+    options, seconds = {"ftol": 1e-10, "maxiter": 1000}, []
+    for _ in range(repeats):
+        ours, result = timed(lambda: minimize(method=pt.ssle, **arguments), 1)
+        assert result.success, name
+        if not peer:
+            return [name, 1e3 * ours, result.nit, "", "", "", ""]
+        theirs, other = timed(lambda: minimize(method="SLSQP", options=options, **arguments), 1)
+        seconds.append((ours, theirs))
+    ours, theirs = 1e3 * np.median(seconds, axis=0)
     difference = (result.fun - other.fun) / max(abs(other.fun), 1)
-    return [
-        name,
-        1e3 * ours,
-        result.nit,
-        1e3 * theirs,
-        other.nit,
-        ours / theirs,
-        f"{difference:.0e}",
-    ]
+    return [name, ours, result.nit, theirs, other.nit, ours / theirs, f"{difference:.0e}"]
 
 
 def run() -> list[Table]:
@@ -97,7 +93,7 @@ def run() -> list[Table]:
         for gradients in (True, False)
         for name, pose in small.items()
     ]
-    rows.append(_row("n = 500, 250 constraints", _dense(500), 1))
+    rows.append(_row("n = 500, 250 constraints", _dense(500), 3))
     rows.append(_row("n = 1,000, 500 constraints", _dense(1000), 1, peer=False))
     header = ["Problem", "partita, ms", "iterations", "SLSQP, ms", "iterations"]
     return [Table("One solve through SciPy", [*header, "partita ÷ SLSQP", "f − SLSQP's"], rows)]

@@ -27,7 +27,7 @@ static const double LEAST_DIAGONAL = 1e-2;
 static const double REFINED_SCHUR_PIVOT = 1e-6;
 /* Refinement ends once it changes d by this share, or after a few rounds of ten digits each. */
 static const double SETTLED_REFINEMENT = 1e-13;
-enum { MOST_REFINEMENTS = 4 };
+enum { MOST_REFINEMENTS = 5 };
 /* The first shifts to try: BFGS is indefinite only by rounding, a given Hessian by any amount. */
 static const double FIRST_LEARNED_SHIFT = 1e-15, FIRST_GIVEN_SHIFT = 1e-6;
 static const double SHIFT_GROWTH = 4.0;
@@ -275,7 +275,9 @@ static inline void kkt_solve(const ssle_pack *pack, kkt_scratch *scratch, lane_m
     mask &= pack->refined;
     for (int round = 0; mask && round < MOST_REFINEMENTS; round++) {
         kkt_residual(pack, scratch, r_x, r_sides, r_equalities, step);
-        kkt_solve_once(pack, scratch, scratch->residual, scratch->side_residual,
+        /* After two rounds the sides' residual is rounding, which the weights would only amplify.
+         */
+        kkt_solve_once(pack, scratch, scratch->residual, round < 2 ? scratch->side_residual : NULL,
                        scratch->equality_residual, &scratch->refinement);
         step_add(pack->shape, mask, ONE, &scratch->refinement, step);
         mask &= below(SETTLED_REFINEMENT * relative_length(pack, step->change),

@@ -12,6 +12,7 @@ from partita._problem.arrays import EPSILON, Matrix, dense
 from partita._problem.constraint_forms import NonlinearRows, Rows, make_rows
 from partita._problem.differences import jacobian_within_bounds, one_by_one, typical_sizes
 from partita._problem.memory import Memory
+from partita._problem.plain_differences import plain_slopes
 from partita._typing import Floats, Mask
 
 # A message lists this many constraints, and this many rows of each.
@@ -58,10 +59,11 @@ class Constraints:
 
     def jacobian(self, x: Floats, precise: bool = False) -> Floats:
         """Return the dense (m, n) Jacobian; missing rows are differenced within the bounds."""
+        blocks = self._blocks(x, precise)
+        if len(blocks) == 1 and type(blocks[0]) is np.ndarray:
+            return blocks[0].copy()
         jacobian = np.empty((self.m, x.size))
-        for block, (_, rows) in zip(self._blocks(x, precise), self.parts, strict=True):
-            jacobian[rows] = dense(block)
-        return jacobian
+        return np.concatenate([*map(dense, blocks)], out=jacobian) if blocks else jacobian
 
     def sparse_jacobian(
         self, x: Floats, precise: bool = False
@@ -139,6 +141,9 @@ class Constraints:
                 values[rows] = part.values(point)
             return values
 
+        plain = plain_slopes(stacked, x, self._bounds, self._typical, precise, self.precision)
+        if plain is not None:
+            return [plain[rows] for rows in places]
         jacobian = jacobian_within_bounds(
             one_by_one(stacked),
             x[None],

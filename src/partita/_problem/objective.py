@@ -1,5 +1,6 @@
 """The objective of one problem and its derivatives, counted and remembered."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,7 @@ from partita._problem.arrays import (
 )
 from partita._problem.differences import jacobian_within_bounds, one_by_one, typical_sizes
 from partita._problem.memory import Memory
+from partita._problem.plain_differences import plain_slopes
 from partita._typing import Floats
 
 DIFFERENCE_SCHEMES = ("2-point", "3-point", "cs")
@@ -105,6 +107,16 @@ class Objective:
             hessian = self._hessians.keep(key, self._evaluate_hessian(x))
         return hessian.copy()
 
+    def plain_gradient(
+        self, x: Floats, precise: bool, admits: Callable[[Floats], bool] | None = None
+    ) -> Floats | None:
+        """Return differences along the coordinates at points that ``admits``, if those will do."""
+        self.value(x)  # The precision is known only after a call.
+        precise = precise or self.always_precise
+        return plain_slopes(
+            self.value, x, self._bounds, self.typical, precise, self.precision, admits
+        )
+
     def _evaluate(self, x: Floats, key: bytes) -> tuple[float, Floats | None]:
         self.nfev += 1
         value, gradient = self._fun(x.copy(), *self._args), None
@@ -147,6 +159,8 @@ class Objective:
 
     def _differences(self, x: Floats, precise: bool) -> Floats:
         self.njev += 1
+        if (plain := self.plain_gradient(x, precise)) is not None:
+            return plain
         gradient: Floats = jacobian_within_bounds(
             one_by_one(self.value),
             x[None],

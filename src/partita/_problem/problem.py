@@ -40,6 +40,16 @@ class Problem:
         if objective.has_gradient or not constraints.m:
             return objective.gradient(x, precise)
         objective.njev += 1
+        c_lower = constraints.lower if c_lower is None else c_lower
+        c_upper = constraints.upper if c_upper is None else c_upper
+        limits = list(zip(c_lower.tolist(), c_upper.tolist(), strict=True))
+
+        def admits(point: Floats) -> bool:
+            pairs = zip(constraints.values(point).tolist(), limits, strict=True)
+            return all(low < value < high or low == high for value, (low, high) in pairs)
+
+        if (plain := objective.plain_gradient(x, precise, admits)) is not None:
+            return plain
         gradient: Floats = differences.feasible_gradient(
             differences.one_by_one(objective.value),
             differences.one_by_one(constraints.values),
@@ -49,8 +59,8 @@ class Problem:
             constraints.jacobian(x, precise)[None],
             self.lower,
             self.upper,
-            constraints.lower if c_lower is None else c_lower,
-            constraints.upper if c_upper is None else c_upper,
+            c_lower,
+            c_upper,
             np.array([precise or objective.always_precise]),
             objective.precision,
             objective.typical,

@@ -117,7 +117,7 @@ def drive(
     tile: core.Tile,
     evaluator: Evaluator,
     tol: float | None,
-    watch: Callable[[bool], Status | None],
+    watch: Callable[[bool], Status | None] | None,
 ) -> Status | None:
     """Runs the tile until the batch is done, or until `watch` returns a status.
 
@@ -134,7 +134,7 @@ def drive(
                 precision = evaluator.precision
                 batch.set_accuracy(*tolerances(tol, precision), precision)
             (evaluator.jacobian if stage == core.JACOBIAN else evaluator.derivatives)(tile)
-        status = watch(stage in (core.JACOBIAN, core.DERIVATIVES))
+        status = None if watch is None else watch(stage in (core.JACOBIAN, core.DERIVATIVES))
         if status is not None:
             tile.stop(status)
             return status

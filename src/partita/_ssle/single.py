@@ -92,7 +92,10 @@ class SingleRun:
 
     def solve(self) -> Result:
         evaluator = _Evaluator(self._problem, self._settings)
-        drive(self._batch, self._tile, evaluator, self._options.tol, self._watch)
+        watched = self._monitor.active or self._options.time_limit is not None
+        drive(
+            self._batch, self._tile, evaluator, self._options.tol, self._watch if watched else None
+        )
         answers = self._answers
         status = Status(answers.status[0])
         result = make_result(status, self._advice(status), **self._fields())

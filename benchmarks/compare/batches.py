@@ -47,9 +47,23 @@ def _share_in_solver(workload: Workload) -> float:
 
 
 def _microseconds(workload: Workload, **how: Any) -> float:
-    seconds, result = timed(lambda: workload.solve(**how))
+    seconds, result = timed(lambda: workload.solve(**how), 1)
     assert result.success.all()
     return seconds / len(result.x) * 1e6
+
+
+def _ours(name: str, workload: Workload) -> dict[str, float]:
+    """The settings take turns, so that a change in the machine's speed affects them all."""
+    concurrent = {"threads": 2, "options": {"concurrent_callbacks": True}}
+    settings = {
+        "NumPy, p = 20,000": (workload.rows(slice(20_000)), {"threads": 2}),
+        "NumPy": (workload, {"threads": 2}),
+        "NumPy, concurrent": (workload, concurrent),
+        "compiled, one thread": (compiled(name, workload), {"threads": 1}),
+        "compiled": (compiled(name, workload), {"threads": 2}),
+    }
+    rounds = [[_microseconds(each, **how) for each, how in settings.values()] for _ in range(3)]
+    return dict(zip(settings, np.median(rounds, axis=0), strict=True))
 
 
 def _measure(name: str) -> tuple[dict[str, float], dict[str, object]]:
@@ -62,15 +76,7 @@ def _measure(name: str) -> tuple[dict[str, float], dict[str, object]]:
         times[peer] = seconds / count * 1e6
         agreement[peer] = np.mean(solved.fun[:count] <= sample.fun(X, *sample.data) + 1e-7)
     slsqp, best = times["SLSQP in a loop"], min(times.values())
-    ours = {
-        "NumPy, p = 20,000": _microseconds(workload.rows(slice(20_000)), threads=2),
-        "NumPy": _microseconds(workload, threads=2),
-        "NumPy, concurrent": _microseconds(
-            workload, threads=2, options={"concurrent_callbacks": True}
-        ),
-        "compiled, one thread": _microseconds(compiled(name, workload), threads=1),
-        "compiled": _microseconds(compiled(name, workload), threads=2),
-    }
+    ours = _ours(name, workload)
     changed = workload.rows(slice(20_000)).perturbed(0.01)
     warm = changed.solve(options={"warm_start": workload.rows(slice(20_000)).solve()})
     assert warm.success.all()

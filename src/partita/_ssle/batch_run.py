@@ -27,7 +27,7 @@ from partita._threads import single_threaded_blas
 from partita._typing import Floats
 
 # A tile has enough rows to pay for a NumPy call, and few enough to stay in cache.
-_TILE_ROWS = 2048
+_TILE_ROWS = 1024
 # Large blocks get fewer rows, so that a tile's matrices and data stay within this many bytes.
 _TILE_BYTES = 32 << 20
 # The widest pack. A tile for compiled functions needs no more, and then stays in the first cache.

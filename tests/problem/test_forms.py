@@ -39,7 +39,7 @@ def test_every_form_of_bounds(bounds):
 
 
 def test_the_start_moves_only_where_it_is_not_strictly_inside():
-    bounds = [(0, 1), (0, 1e-6), (0, None), (3, 3), (1, 1 + 5e-16), (None, -1e9)]
+    bounds = [(0, 1), (0, 1e-6), (0, None), (3, 3), (1, 1 + 1e-15), (None, -1e9)]
     problem = make_problem(square, [0, 5, 1e-30, 0, 0, 0], bounds=bounds)
     inside = (problem.lower < problem.start) & (problem.start < problem.upper)
     assert_array_equal(inside, [True, True, True, False, True, True])

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds
 
-from partita._problem.arrays import real_array, shown
+from partita._problem.arrays import EPSILON, real_array, shown
 from partita._typing import Floats
 
 # A start on a bound moves in by this share of the bound's size or of the interval. Much less
 # would leave an interior method several iterations from a useful slack.
 START_MARGIN = 1e-2
+# Limits within this share of each other, such as 0.3 and 0.1 + 0.2, differ only by rounding.
+SAME_LIMIT = 4 * EPSILON
 
 
 def make_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
@@ -35,6 +37,10 @@ def make_limits(low: Any, high: Any, size: int, name: str) -> tuple[Floats, Floa
     """Broadcast a pair of limits to (size,) and check that some number lies between them."""
     lower = _side(low, -np.inf, size, f"the lower limits of {name}")
     upper = _side(high, np.inf, size, f"the upper limits of {name}")
+    with np.errstate(invalid="ignore", over="ignore"):
+        same = np.abs(upper - lower) < SAME_LIMIT * np.abs(lower)
+    if np.count_nonzero(same):
+        upper = np.where(same, lower, upper)
     valid = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
     if np.count_nonzero(valid) < size:
         index = int(valid.argmin())

@@ -24,8 +24,6 @@ PLUNGE = 1e3
 COARSE_TOLERANCE = 1e-6
 # Rounding in f and in the constraints is taken to be this many units in the last place.
 ROUNDING_UNITS = 32.0
-# A message leaves out the rows that miss by less than this share of the worst.
-NOTABLE_VIOLATION = 1e-6
 _COLUMNS = ("nit", "nfev", "parameter", "fun", "constr_violation", "optimality")
 
 
@@ -206,11 +204,8 @@ class Run:
         return self.monitor.report(**self._fields(), **path) if self.monitor.active else None
 
     def finish(self, status: Status) -> Result:
-        rows, values = self.problem.constraints, self.point.values
         if status is Status.INFEASIBLE:
-            excess = np.maximum(rows.lower - values, values - rows.upper)
-            missed = excess >= min(excess.max(), NOTABLE_VIOLATION * excess.max())
-            self.notes.append(f"Could not meet {rows.describe(missed)}.")
+            self.notes.append(self.problem.constraints.describe_unmet(self.point.values))
         elif status is Status.UNBOUNDED and not self.has_plunged:
             status = Status.STALLED
             self.notes.append("x grows without limit while f levels off: there may be no minimum.")

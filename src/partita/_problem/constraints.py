@@ -17,6 +17,8 @@ from partita._typing import Floats, Mask
 
 # A message lists this many constraints, and this many rows of each.
 MOST_NAMED = 5
+# A message leaves out the rows that miss by less than this share of the worst.
+NOTABLE_VIOLATION = 1e-6
 
 
 class Constraints:
@@ -107,6 +109,13 @@ class Constraints:
             elif local:
                 names.append(f"{part.name} (row{'s' * (len(local) > 1)} {_listed(local)})")
         return _listed(names)
+
+    def describe_unmet(self, values: Floats) -> str:
+        """Say which rows ``values`` miss, and by how much."""
+        excess = np.maximum(self.lower - values, values - self.upper)
+        worst = excess.max()
+        names = self.describe(~(excess < min(worst, NOTABLE_VIOLATION * worst)))
+        return f"Could not meet {names}; the largest violation is {worst:.3g}."
 
     def _hessians(self, x: Floats, weights: Floats) -> Iterator[Matrix]:
         for part, rows in self.parts:

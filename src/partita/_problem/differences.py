@@ -17,14 +17,11 @@ from partita._problem.probes import (
     directional_slopes,
 )
 from partita._problem.region import LinearisedRegion
+from partita._problem.steps import fitted_slopes
 from partita._typing import Floats, Indices, Mask
 
 Limits: TypeAlias = Floats | float
 
-# A change in value below this many rounding errors says little about the slope.
-VISIBLE_CHANGE = 1e3
-# The factor by which a step that is too small grows: truncation stays near 1e-8 when precise.
-STEP_GROWTH = 30.0
 # A start nearer to zero than this is taken for zero, not for a sign of the variable's size.
 SMALLEST_SIZE = 1e-15
 
@@ -51,23 +48,25 @@ def jacobian_within_bounds(
     precise: Mask,
     precision: float = EPSILON,
     typical: Limits = 1.0,
+    widen: bool = True,
 ) -> Floats:
     """Difference ``fun`` at X (k, n): (k, m, n) for ``values`` (k, m), and (k, n) for (k,).
 
     Rows marked ``precise`` use second-order formulas. ``precision`` is the relative rounding
     error of ``fun``, and ``typical`` the size below which a variable counts as zero. A fixed
-    variable has slope 0, and one with no finite probe on either side has slope NaN.
+    variable has slope 0, and one with no finite probe on either side has slope NaN. With
+    ``widen``, a function that looks flat is probed again with far longer steps.
     """
     table = values.reshape(len(X), -1) if values.ndim == 1 and len(X) else values
     if not table.size:
         return np.zeros(values.shape + X.shape[1:])
     room = (X - lower, upper - X)
 
-    def estimate(steps: Floats, wanted: Mask) -> Floats:
+    def estimate(steps: Floats, wanted: Mask, precise: Mask) -> tuple[Floats, Floats]:
         return coordinate_slopes(fun, X, table, steps, room, precise, wanted)
 
-    free = room[0] + room[1] > 0
-    slopes = _with_visible_steps(estimate, X, table, free, precise, precision, typical)
+    free, reach = room[0] + room[1] > 0, SHARE_OF_ROOM * np.maximum(*room)
+    slopes = fitted_slopes(estimate, X, table, free, reach, precise, precision, typical, widen)
     return slopes[:, 0] if values.ndim == 1 else slopes
 
 
@@ -103,53 +102,21 @@ def feasible_gradient(
             values[inside] = fun(points[inside], rows[inside])
         return values
 
-    def estimate(steps: Floats, wanted: Mask) -> Floats:
+    def estimate(steps: Floats, wanted: Mask, precise: Mask) -> tuple[Floats, Floats]:
         fits = np.maximum(*room) >= np.minimum(steps / SHARE_OF_ROOM, widest)
         plain = np.asarray((fits | ~wanted).all(axis=1))
-        slopes = coordinate_slopes(
+        slopes, bends = coordinate_slopes(
             guarded, X, f[:, None], steps, room, precise, wanted & plain[:, None]
         )
         rows = np.flatnonzero(~plain | np.isnan(slopes).any(axis=(1, 2)))
         if rows.size:
             slopes[rows, 0] = _skewed_gradient(guarded, region, f, steps, precise, rows)
-        return slopes
+            bends[rows] = np.nan
+        return slopes, bends
 
-    slopes = _with_visible_steps(estimate, X, f[:, None], region.free, precise, precision, typical)
+    reach = SHARE_OF_ROOM * np.maximum(*room)
+    slopes = fitted_slopes(estimate, X, f[:, None], region.free, reach, precise, precision, typical)
     return slopes[:, 0]
-
-
-def _with_visible_steps(
-    estimate: Callable[[Floats, Mask], Floats],
-    X: Floats,
-    values: Floats,
-    free: Mask,
-    precise: Mask,
-    precision: float,
-    typical: Limits,
-) -> Floats:
-    """Estimate slopes (k, m, n), again with longer steps where rounding hid the change.
-
-    A variable that starts at 1e-10 may be that small, or merely near zero. Only the function
-    can tell, so steps grow as far as those of a variable of size 1.
-    """
-    relative = np.where(precise, precision ** (1 / 3), precision**0.5)[:, None]
-    sizes = np.maximum(np.abs(X), typical)
-    slopes = estimate(relative * sizes, free)
-    while np.count_nonzero(small := free & (sizes < 1 / STEP_GROWTH)):
-        with np.errstate(all="ignore"):
-            terms = np.abs(values) + (np.abs(slopes) * np.abs(X)[:, None]).sum(axis=2)
-            noise = VISIBLE_CHANGE * precision * terms[:, :, None] / (relative * sizes)[:, None]
-        hidden = small[:, None] & (np.abs(slopes) <= noise)
-        free = np.asarray(hidden.any(axis=1))
-        if not np.count_nonzero(free):
-            break
-        sizes = np.where(free, STEP_GROWTH * sizes, sizes)
-        longer = estimate(relative * sizes, free)
-        # A longer step that disagrees by more than rounding has met curvature, and is worse.
-        hidden &= (np.abs(longer - slopes) <= noise) | ((slopes == 0) & np.isfinite(longer))
-        slopes = np.where(hidden, longer, slopes)
-        free = np.asarray(hidden.any(axis=1))
-    return slopes
 
 
 def _skewed_gradient(

@@ -10,7 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from partita._problem.differences import STEP_GROWTH, VISIBLE_CHANGE
+from partita._problem.steps import (
+    FLAT_CHANGE,
+    LARGE_SIZE,
+    STEP_GROWTH,
+    VISIBLE_CHANGE,
+    bends_too_much,
+)
 from partita._typing import Floats
 
 # Beyond this many variables the array version is as fast.
@@ -32,7 +38,7 @@ def plain_slopes(
     """Return the slopes, (n,) or (m, n), from points that `admits` accepts, or else None."""
     if x.size > MOST_VARIABLES:
         return None
-    value, slopes = fun(x), []
+    value, slopes, changes = fun(x), [], []
     relative = precision ** (1 / 3 if precise else 1 / 2)
     entries = zip(x.tolist(), bounds[0].tolist(), bounds[1].tolist(), typical.tolist(), strict=True)
     for index, (entry, low, high, least) in enumerate(entries):
@@ -56,9 +62,35 @@ def plain_slopes(
         slope = change / near
         if precise:  # The secant's slope is linear in the offset: extrapolate it to zero.
             far = moved[1] - entry
-            slope = slope + (slope - (probed[1] - value) / far) * (near / (far - near))
+            gap = slope - (probed[1] - value) / far
+            slope = slope + gap * (near / (far - near))
+            if size > LARGE_SIZE and _any(
+                bends_too_much(gap / (far - near), slope, value, near, size)
+            ):
+                return None
         slopes.append(slope)
+        changes.append(change)
+    if _looks_flat(value, changes, FLAT_CHANGE[precise] * precision):
+        return None
     return np.array(slopes).T.copy()
+
+
+def _looks_flat(value: Any, changes: list[Any], share: float) -> bool:
+    """Whether some function changed by less than this share of its value in every variable."""
+    if isinstance(value, float):
+        return bool(max(map(abs, changes)) < share * abs(value))
+    for row, entry in enumerate(value.tolist()):
+        faint = share * abs(entry)
+        for change in changes:
+            if abs(change.item(row)) >= faint:
+                break
+        else:
+            return True
+    return False
+
+
+def _any(flags: Any) -> bool:
+    return flags if isinstance(flags, bool) else bool(np.count_nonzero(flags))
 
 
 def _is_finite(value: Any) -> bool:

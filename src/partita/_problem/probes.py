@@ -26,13 +26,15 @@ def coordinate_slopes(
     room: tuple[Floats, Floats],
     precise: Mask,
     wanted: Mask,
-) -> Floats:
-    """Return slopes (k, m, n) for the ``wanted`` (k, n) variables, and 0 for the others.
+) -> tuple[Floats, Floats]:
+    """Return slopes and bends (k, m, n) for the ``wanted`` (k, n) variables, and 0 for the others.
 
+    A bend is half the second derivative, and 0 where only one probe was made.
     ``room`` holds the distances that each variable may move down and up. A probe that is not
     finite closes its side, and the other side is tried.
     """
     slopes = np.zeros(values.shape + X.shape[1:])
+    bends = np.zeros(slopes.shape)
     # By columns, so that each call of a function that works on all rows at once is a full one.
     columns, rows = wanted.T.nonzero()
     down, up = room[0][rows, columns], room[1][rows, columns]
@@ -43,8 +45,10 @@ def coordinate_slopes(
             rows, columns, down, up, near, far = (
                 array[near != 0] for array in (rows, columns, down, up, near, far)
             )
-        found, near_is_finite = _quotients(fun, X, values, rows, columns, near, far)
+        found, bent, near_is_finite = _quotients(fun, X, values, rows, columns, near, far)
         slopes[rows, :, columns] = found
+        if bent is not None:
+            bends[rows, :, columns] = bent
         finite = np.isfinite(found)
         if np.count_nonzero(finite) == finite.size:
             break
@@ -54,7 +58,7 @@ def coordinate_slopes(
         if not last_try:
             upward = np.where(near_is_finite.all(axis=1), far, near)[failed] > 0
             down, up = np.where(upward, down[failed], 0.0), np.where(upward, 0.0, up[failed])
-    return slopes
+    return slopes, bends
 
 
 def directional_slopes(
@@ -104,18 +108,20 @@ def _quotients(
     columns: Indices,
     near: Floats,
     far: Floats,
-) -> tuple[Floats, Mask]:
-    """Return the slopes (j, m), and where the first probe was finite."""
+) -> tuple[Floats, Floats | None, Mask]:
+    """Return the slopes (j, m), the bends if any, and where the first probe was finite."""
     slopes = _secants(fun, X, values, rows, columns, near)
-    finite = np.isfinite(slopes)
+    finite, bends = np.isfinite(slopes), None
     if np.count_nonzero(far):
         two = far != 0
         outer = _secants(fun, X, values, rows[two], columns[two], far[two])
         a, b = near[two, None], far[two, None]
+        bends = np.zeros(slopes.shape)
         with np.errstate(all="ignore"):
+            bends[two] = (outer - slopes[two]) / (b - a)
             # The secant's slope is linear in the offset, to second order: extrapolate it to 0.
             slopes[two] += (slopes[two] - outer) * (a / (b - a))
-    return slopes, finite
+    return slopes, bends, finite
 
 
 def _secants(

@@ -13,7 +13,7 @@ from partita._threads import resolve_threads
 from partita._typing import Floats
 from partita._vu.newton import NewtonSteps
 from partita._vu.options import VUOptions, error_tolerance, feasibility_tolerance
-from partita._vu.oracle import SLOPE_ERROR, Oracle, Sample
+from partita._vu.oracle import SLOPE_ERROR, USUAL_ERROR, Oracle, Sample
 from partita._vu.outcome import Outcome
 
 # The default bundle holds about this many numbers in each of its arrays at most: 32 MB.
@@ -71,9 +71,9 @@ def _take_trial(solver: Solver, oracle: Oracle, trial: Floats, newton: NewtonSte
 def make_solver(oracle: Oracle, x: Floats, first: Sample, tol: float, options: VUOptions) -> Solver:
     problem, objective = oracle.problem, oracle.objective
     precision = max(objective.precision, problem.constraints.precision)
-    slope_error = 0 if problem.constraints.has_jacobian else 10 * math.sqrt(precision)
+    slope_error = 0 if problem.constraints.has_jacobian else USUAL_ERROR * math.sqrt(precision)
     if not objective.has_gradient:
-        slope_error = max(SLOPE_ERROR, 10 * math.sqrt(precision))
+        slope_error = max(SLOPE_ERROR, USUAL_ERROR * math.sqrt(precision))
     settings = {
         "n": problem.n,
         "rows": oracle.rows.count,

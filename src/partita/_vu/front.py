@@ -1,5 +1,6 @@
 """`vu`, the method for a function that gives a value and one subgradient."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,8 @@ def solve_vu(
     if first.is_finite():
         run = run_published if published else run_default
         outcome = run(oracle, x, first, tol, options, monitor)
+        if outcome.status is Status.CONVERGED and oracle.rounding_hides_slopes(outcome.x, tol):
+            outcome = replace(outcome, status=Status.STALLED)
     else:
         unknown, weights = np.full(problem.n, np.nan), np.zeros(oracle.rows.count)
         outcome = Outcome(

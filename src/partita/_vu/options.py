@@ -22,6 +22,7 @@ class PenaltyOptions(Options):
     """What `vu` and `minimax` share."""
 
     penalty: float | None = None
+    tol: float | None = None  # An argument of its own, but also what a mistaken ftol should name.
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -16,6 +16,12 @@ from partita._vu.rows import OneSidedRows
 OFFSET_IN_STEPS = 30
 # The step is this share of the last move, but long enough to keep the slopes' relative error.
 STEP_PER_MOVE, SLOPE_ERROR = 1e-4, 1e-5
+# However coarse the rounding, a longer step than this would blur too much.
+LONGEST_STEP = 1e-3
+# A slope that the differences miss is sought at distances that grow by this factor, up to this.
+SEARCH_GROWTH, SEARCH_DISTANCE = 10, 0.1
+# Differences are expected to err by this many roots of the precision.
+USUAL_ERROR = 10
 # If a check shows that they crossed a kink even there, they are taken again, this often in all.
 MOST_OFFSETS = 3
 # Slopes from differences and from a gradient agree if within this share of the terms behind them.
@@ -49,6 +55,8 @@ class Oracle:
         self.nearby = Nearby(problem.start, problem.lower, problem.upper)
         self._last_differences, self._last_point = np.zeros(problem.n), problem.x0
         self._step = 0.0  # of the differences, relative to the variables' sizes
+        self._variation = 0.0  # the most that a slope has promised over the variables' sizes
+        self._is_blind = False  # whether the latest differences missed a slope altogether
 
     def sample(self, x: Floats) -> Sample:
         """Derivatives are asked for only where the values are finite."""
@@ -64,6 +72,36 @@ class Oracle:
 
     def _cut_from_differences(self, x: Floats) -> tuple[float, Floats]:
         self._choose_step(x)
+        cut = self._cut_nearby(x)
+        self._is_blind = False
+        while not cut[1].any() and (distance := self._distance_to_slope(x)):
+            self._is_blind = self._step >= LONGEST_STEP
+            if self._is_blind:
+                break
+            self._step = min(max(math.sqrt(distance), SEARCH_GROWTH * self._step), LONGEST_STEP)
+            cut = self._cut_nearby(x)
+            if self._variation * distance > SEARCH_GROWTH**2 * self._rounding(x):
+                # The function rounds more coarsely than the type that it returns.
+                coarser = min(distance, LONGEST_STEP**2)
+                self.objective.precision = max(self.objective.precision, coarser)
+        return cut
+
+    def _distance_to_slope(self, x: Floats) -> float:
+        """How far from x the value first rises one way and falls the other, or 0 if it never does,
+        as on a plateau. The longest distance comes first, so that a constant costs little."""
+        value, found, distance = self.objective.value(x), 0.0, SEARCH_DISTANCE
+        while distance > self._step:
+            ahead = self.nearby.point(x, distance)
+            behind = np.clip(2 * x - ahead, self.problem.lower, self.problem.upper)
+            low, high = sorted(self.objective.value(point) for point in (ahead, behind))
+            if low == high == value:
+                break
+            if low < value < high:
+                found = distance
+            distance /= SEARCH_GROWTH
+        return found
+
+    def _cut_nearby(self, x: Floats) -> tuple[float, Floats]:
         for _ in range(MOST_OFFSETS):
             nearby = self.nearby.point(x, OFFSET_IN_STEPS * self._step)
             value = self.objective.value(nearby)
@@ -78,9 +116,23 @@ class Oracle:
         precision, sizes = self.objective.precision, self.nearby.sizes(x)
         move, self._last_point = float(np.max(np.abs(x - self._last_point) / sizes)), x
         terms = np.abs(self._last_differences) * sizes
-        rounding = precision * (abs(self.objective.value(x)) + terms.sum())
+        rounding = self._rounding(x) + precision * terms.sum()
         shortest = rounding / (SLOPE_ERROR * terms.mean()) if terms.any() else math.inf
-        self._step = min(max(STEP_PER_MOVE * move, shortest), math.sqrt(precision))
+        # This balances rounding against curvature, also under a large constant term.
+        balanced = math.sqrt(self._rounding(x) / self._variation) if self._variation else 0.0
+        longest = max(math.sqrt(precision), min(balanced, LONGEST_STEP))
+        self._step = min(max(STEP_PER_MOVE * move, shortest), longest)
+
+    def _rounding(self, x: Floats) -> float:
+        return self.objective.precision * abs(self.objective.value(x))
+
+    def rounding_hides_slopes(self, x: Floats, tol: float) -> bool:
+        """Whether differences at x are too coarse to show that a slope is within `tol`."""
+        if self.objective.has_gradient or not self._variation:
+            return self._is_blind
+        allowed = max(tol, USUAL_ERROR * math.sqrt(self.objective.precision)) * self._variation
+        longest = min(math.sqrt(self._rounding(x) / self._variation), LONGEST_STEP)
+        return self._is_blind or self._rounding(x) > allowed * longest
 
     def _difference(self, x: Floats) -> Floats:
         objective, bounds = self.objective, (self.problem.lower, self.problem.upper)
@@ -93,8 +145,11 @@ class Oracle:
             np.array([False]),
             self._step**2,  # the precision for which that step is the usual one
             self.nearby.sizes(x),
+            widen=False,
         )[0]
         self._last_differences = np.where(np.isfinite(gradient), gradient, 0)
+        promised = float(np.abs(self._last_differences) @ self.nearby.sizes(x))
+        self._variation = max(self._variation, promised)
         return gradient
 
     def _agrees(self, x: Floats, gradient: Floats, share: float, slack: float = 0) -> bool:

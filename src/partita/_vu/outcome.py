@@ -65,6 +65,8 @@ def _cause(outcome: Outcome, oracle: Oracle, tol: float) -> str:
         return not_finite_advice(outcome.nit)
     if outcome.status is not Status.STALLED:
         return ""
+    if oracle.rounding_hides_slopes(outcome.x, tol):
+        return "Rounding in fun hides its slopes: remove any large constant term from it."
     if oracle.gradient_contradicts_values(outcome.x):
         return (
             "The subgradient contradicts the values near x: jac is wrong, or fun is noisy. "

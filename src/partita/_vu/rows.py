@@ -45,9 +45,9 @@ class OneSidedRows:
         }
 
     def describe_violated(self, x: Floats, tolerance: float) -> str:
-        values = self.values(x)
-        names = self.constraints.describe(self._source[~(values <= tolerance)])
-        return f"Not met, by up to {values.max():.3g}: {names}." if names else ""
+        if (self.values(x) <= tolerance).all():
+            return ""
+        return self.constraints.describe_unmet(self.constraints.values(x))
 
     def _signed(self, weights: Floats) -> Floats:
         signed = np.zeros(self.constraints.m)

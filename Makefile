@@ -49,5 +49,5 @@ clean:
 	$@ -m pip install --quiet --upgrade pip
 
 .venv-%/installed: .venv-%/bin/python $(SOURCES)
-	$< -m pip install --quiet $(BUILD_FLAGS) '.[$(or $(EXTRA),$*)]'
+	$< -m pip install --quiet --no-compile $(BUILD_FLAGS) '.[$(or $(EXTRA),$*)]'
 	touch $@

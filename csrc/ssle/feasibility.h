@@ -123,8 +123,9 @@ static inline void feasibility_scatter(ssle_feasibility *phase, ssle_run *run, l
 /* An attempt has failed: makes another, or gives up. */
 static inline void feasibility_restart(ssle_feasibility *phase, ssle_run *run, lane_mask mask) {
     lane_mask spent = mask & reaches(phase->restarts, run->settings->linear ? 0 : RESTARTS);
-    run_end(run, spent & run->met_equalities, STATUS_STALLED);
-    run_end(run, spent & ~run->met_equalities, STATUS_INFEASIBLE);
+    lane_mask met = run->met_equalities | (phase->widened & ~phase->restoring);
+    run_end(run, spent & met, STATUS_STALLED);
+    run_end(run, spent & ~met, STATUS_INFEASIBLE);
     feasibility_scatter(phase, run, mask & ~spent);
 }
 

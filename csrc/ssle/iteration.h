@@ -142,6 +142,11 @@ static inline void on_converged(ssle_run *run, lane_mask mask) {
                      ~reaches(run->iterations, run->settings->max_iterations);
     if (run->settings->published)
         flat = 0;
+    /* f fell on the way from one zero gradient to another, so they cannot be trusted. */
+    lane_mask contradicted = mask & ~rough & run->has_stepped & ~positive(run->memory.variation) &
+                             below(run->value, run->memory.first_value);
+    run_end(run, contradicted, STATUS_STALLED);
+    mask &= ~contradicted;
     if (rough)
         plan_refresh(run, rough);
     if (flat)

@@ -21,6 +21,7 @@ static void load_point(ssle_run *run, const judged_point *point) {
     pack_measure(pack);
     run->value = point->value;
     run->memory.variation = fmax(point->variation, largest_product(n, pack->gradient, pack->size));
+    run->memory.first_pull = fmax(point->variation, 1.0);
     run->memory.bend = point->bend;
 }
 

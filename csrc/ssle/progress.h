@@ -5,9 +5,10 @@
 #include "ssle/plan.h"
 #include "ssle/start.h"
 
-/* A run has diverged once x or f has grown by this factor, */
-static const double DIVERGED = 1e20;
-/* or by this one, if rounding then stops it. */
+/* A run has diverged once x has grown by this factor. f must fall by far more, since an exponential
+   can do that on the way to a limit. */
+static const double DIVERGED = 1e20, PLUNGED = 1e100;
+/* If rounding stops the run, this factor in either will do. */
 static const double STALLED_FAR_OUT = 1e10;
 /* This many steps in a row shorter than this, with the equalities unmet, are a jam. */
 static const double SHORT_STEP = 1e-2;
@@ -42,15 +43,27 @@ static inline void progress_note_step(ssle_run *run, lane_mask mask) {
            only(below(search->t, splat(SHORT_STEP)), memory->short_steps + 1.0));
 }
 
-/* The lanes in which x, or the fall of f, has grown by `factor`. */
-static inline lane_mask has_run_off(const ssle_run *run, double factor) {
+/* The lanes in which variable i has a bound on its side of zero. */
+static inline lane_mask is_bounded_ahead(const ssle_pack *pack, ptrdiff_t i) {
+    lane_mask bounded = 0;
+    for (ptrdiff_t j = 0; j < pack->shape->bound_sides; j++)
+        if (pack->shape->side[j].quantity == i)
+            bounded |= positive(pack->slack[j]) & positive(approach(pack, j, pack->point));
+    return bounded;
+}
+
+/* The lanes in which x has grown by `growth` towards no bound, or f has fallen by `fall`. */
+static inline lane_mask has_run_off(const ssle_run *run, double growth, double fall) {
     const ssle_pack *pack = &run->pack;
     lane first = run->memory.first_value;
     lane_mask far = 0;
-    for (ptrdiff_t i = 0; i < pack->shape->n; i++)
-        far |= below(factor * lane_max(pack->typical[i], ONE), pack->size[i]);
+    for (ptrdiff_t i = 0; i < pack->shape->n; i++) {
+        lane_mask large = below(growth * lane_max(pack->typical[i], ONE), pack->size[i]);
+        if (large)
+            far |= large & ~is_bounded_ahead(pack, i);
+    }
     far &= below(run->value, lane_min(first, ZERO)) | positive(run->residuals.violation);
-    return far | below(run->value, -factor * lane_max(lane_abs(first), run->memory.first_pull));
+    return far | below(run->value, -fall * lane_max(lane_abs(first), run->memory.first_pull));
 }
 
 /* Running off shows an unbounded problem only if its equalities can be met. */
@@ -71,7 +84,7 @@ static inline void progress_diverge(ssle_run *run, const lane *floors, lane_mask
 static inline lane_mask progress_check(ssle_run *run, const lane *floors, lane_mask mask) {
     ssle_memory *memory = &run->memory;
     lane_mask feasible = equalities_hold(run, floors, ALL_LANES);
-    lane_mask far = mask & has_run_off(run, DIVERGED);
+    lane_mask far = mask & has_run_off(run, DIVERGED, PLUNGED);
     run->met_equalities |= mask & ~far & at_most(run->residuals.violation, splat(NEARLY_MET));
     if (far)
         progress_diverge(run, floors, far);
@@ -95,7 +108,7 @@ static inline lane_mask progress_check(ssle_run *run, const lane *floors, lane_m
 static inline void progress_conclude(ssle_run *run, run_scratch *scratch, lane_mask mask) {
     lane_mask solved = plan_predict(run, scratch, mask);
     lane_mask converged = solved & has_converged(run, scratch->floors, scratch->change, ALL_LANES);
-    lane_mask far = mask & ~converged & has_run_off(run, STALLED_FAR_OUT);
+    lane_mask far = mask & ~converged & has_run_off(run, STALLED_FAR_OUT, STALLED_FAR_OUT);
     run_end(run, converged, STATUS_CONVERGED);
     progress_diverge(run, scratch->floors, far);
     mask &= ~converged & ~far;

@@ -8,6 +8,8 @@
 
 /* An objective counts as small once it is below the inverse of this. */
 static const double SMALL_OBJECTIVE_GAIN = 1e3;
+/* Slack below its floor is rounding, unless it is worth more than this share of f, as at a pole. */
+static const double FORGIVEN_GAP = 1e-6;
 /* When no step helps, a residual passes if a move of this many tolerances would cancel it. */
 static const double ROUNDING_MOVE = 1e-2;
 /* When no step helps, differences may miss the tolerance by this factor: their own error. */
@@ -22,14 +24,16 @@ static inline void measure_residuals(ssle_run *run, run_scratch *scratch, lane_m
     ptrdiff_t n = shape->n;
     /* Where the gradient vanishes, zero multipliers are exact. */
     lane_mask sloped = positive(largest_product(n, pack->gradient, pack->size));
+    lane most_forgiven = FORGIVEN_GAP * (lane_abs(run->value) + run->memory.first_pull);
     lane *net = scratch->net, gap = ZERO, violation = ZERO;
     for (ptrdiff_t i = 0; i < n + shape->m; i++)
         net[i] = ZERO;
     for (ptrdiff_t j = 0; j < shape->sides; j++) {
         lane multiplier = only(sloped, lane_max(estimate->sides[j], ZERO));
         net[shape->side[j].quantity] += shape->side[j].sign * multiplier;
-        gap += multiplier *
-               lane_max(pack->slack[j] - 2.0 * kept_slack(pack, j, scratch->floors), ZERO);
+        lane forgiven =
+            lane_min(2.0 * multiplier * kept_slack(pack, j, scratch->floors), most_forgiven);
+        gap += lane_max(multiplier * pack->slack[j] - forgiven, ZERO);
     }
     for (ptrdiff_t e = 0; e < shape->equalities; e++) {
         lane multiplier = only(sloped, estimate->equalities[e]);
@@ -93,7 +97,9 @@ static inline lane_mask has_converged(const ssle_run *run, const lane *floors,
     lane scale = lane_max(lane_min(value, variation), unit);
     lane gap_scale = lane_max(lane_min(value, slope), unit);
 
-    lane rounding = only(exhausted, ROUNDING_MOVE * tolerance * lane_max(run->memory.bend, slope));
+    lane rounding = only(
+        exhausted, ROUNDING_MOVE * tolerance *
+                       lane_max(run->memory.bend, lane_min(slope, value + run->memory.first_pull)));
     lane blur = ZERO;
     if (settings->gradient_differences) {
         /* A gradient from differences may be small only because rounding hides the slope,

@@ -21,7 +21,7 @@ def minimize(
     fun: UserFunction,
     x0: ArrayLike,
     args: Any = (),
-    method: str | UserFunction = "ssle",
+    method: str | UserFunction | None = "ssle",
     jac: Any = None,
     hess: Any = None,
     hessp: UserFunction | None = None,
@@ -72,7 +72,9 @@ def minimize(
     >>> pt.minimize(lambda x: x[0] + x[1], [0.0, 0.0], constraints=disc).x.round(5)
     array([-1., -1.])
     """
-    if not callable(method):
+    if method is None:
+        method = ssle
+    elif not callable(method):
         name = method.lower() if isinstance(method, str) else method
         method = _METHODS[check_choice("method", name, _METHODS)]
     if options is not None and not isinstance(options, Mapping):

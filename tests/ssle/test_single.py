@@ -86,6 +86,52 @@ def test_a_wrong_gradient_is_no_success():
     assert "check_derivatives" in result.message
 
 
+def test_a_gradient_that_is_always_zero_is_no_success():
+    result = pt.minimize(lambda x: -x @ x, [0.0, 0.0], jac=np.zeros_like)
+    assert result.status is pt.Status.STALLED
+
+
+@pytest.mark.parametrize(
+    ("fun", "jac", "upper"),
+    [(lambda x: -np.exp(x[0]), lambda x: -np.exp(x), 60), (lambda x: -x[0], lambda x: [-1], 1e25)],
+)
+def test_a_distant_bound_is_reached_and_not_called_unbounded(fun, jac, upper):
+    result = pt.minimize(fun, [1.0], method=None, jac=jac, bounds=[(0, upper)])
+    assert result.success
+    assert result.x == pytest.approx(upper)
+
+
+@pytest.mark.parametrize("pole", [0, 1])
+def test_a_pole_on_a_bound_is_no_minimum(pole):
+    result = pt.minimize(
+        lambda x: np.log(x[0] - pole), [2.0], jac=lambda x: 1 / (x - pole), bounds=[(pole, None)]
+    )
+    assert not result.success
+
+
+def test_an_interior_too_thin_for_rounding_is_not_called_infeasible():
+    pair = [LinearConstraint([1, 2], 1e8, np.inf), LinearConstraint([1, 2], -np.inf, 1e8)]
+    result = pt.minimize(lambda x: x @ x, [0, 0], constraints=pair)
+    assert result.status is pt.Status.STALLED
+    assert "equalities" in result.message
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_reaches_the_solution_when_equalities_force_variables_onto_their_bounds(seed):
+    """No multipliers are bounded there, so the run may end as STALLED."""
+    target = np.random.default_rng(seed).normal(size=6)
+    arguments = {
+        "fun": lambda x: (x - target) @ (x - target),
+        "x0": np.full(6, 0.5),
+        "jac": lambda x: 2 * (x - target),
+    }
+    forced = LinearConstraint([[1] * 6, [1, 1, 1, 0, 0, 0]], 1, 1)
+    result = pt.minimize(**arguments, bounds=[(0, 1)] * 6, constraints=forced)
+    stated = pt.minimize(**arguments, bounds=[(0, 1)] * 3 + [(0, 0)] * 3, constraints=forced)
+    assert stated.success
+    np.testing.assert_allclose(result.x, stated.x, atol=1e-4)
+
+
 def test_a_wall_of_large_values_is_no_minimum():
     result = pt.minimize(lambda x: 1e10 if x[0] > 1 else -x[0], [0.0], jac=lambda x: [-1.0])
     assert not result.success

@@ -1,5 +1,6 @@
 """The constraints of a batch, stacked with the linear ones first."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -212,7 +213,9 @@ def part_widths(constraints: list[Any], X: Floats, data: Arrays) -> list[int]:
 
 
 def constraint_list(constraints: Any) -> list[Any]:
-    listed = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+    listed = (
+        list(constraints) if isinstance(constraints, list | tuple | Iterator) else [constraints]
+    )
     if constraints is None:
         return []
     for index, constraint in enumerate(listed):

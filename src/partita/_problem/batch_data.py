@@ -34,6 +34,8 @@ def is_lazy(array: Any) -> bool:
 
 
 def _as_array(value: Any, name: str) -> Any:
+    if np.ma.is_masked(value):
+        raise TypeError(f"{name} has masked entries: pass its values and its mask as two arrays")
     try:
         array = value if is_lazy(value) else np.asarray(value)
     except ValueError:

@@ -1,5 +1,6 @@
 """Bounds and constraint limits that may differ from row to row."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ def make_row_bounds(bounds: Any, p: int, n: int) -> tuple[Floats, Floats]:
         return make_row_limits(None, None, p, n, "bounds")
     if isinstance(bounds, Bounds):
         return make_row_limits(bounds.lb, bounds.ub, p, n, "bounds")
+    if isinstance(bounds, Iterator):
+        bounds = list(bounds)
     try:
         one_pair = len(bounds) == 2 and not any(hasattr(limit, "__len__") for limit in bounds)
         pairs = [(low, high) for low, high in ([bounds] if one_pair else bounds)]

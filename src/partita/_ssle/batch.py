@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
 
 from partita._options import read_options
 from partita._problem.batch import BatchVariables, make_variables
 from partita._problem.batch_compiled import has_double_rows
+from partita._problem.batch_constraints import constraint_list
 from partita._problem.batch_data import is_lazy
 from partita._result import Result, Status
 from partita._ssle.batch_chunks import ChunkedRun
@@ -101,8 +103,10 @@ def minimize_batch(
     variables = make_variables(x0, bounds, data)
     if chosen.warm_start is not None:
         start = warm_point(chosen.warm_start, variables.start.shape)
-        variables = make_variables(start, bounds, data, "warm_start.x")
-    functions = Functions(fun, jac, hess, constraints)
+        variables = make_variables(
+            start, Bounds(variables.lower, variables.upper), data, "warm_start.x"
+        )
+    functions = Functions(fun, jac, hess, constraint_list(constraints))
     with BatchWatch(chosen, callback, len(variables.start)) as watch:
         if len(variables.start) and (executor is not None or _needs_chunks(functions, variables)):
             chunks = ChunkedRun(functions, variables, chosen, workers)

@@ -152,6 +152,8 @@ class SingleRun:
             notes.append(f"It was {rows.describe(~np.isfinite(values))}, at the start.")
         elif status is Status.NOT_FINITE:
             notes.append("It was the objective or a derivative, at the first feasible point.")
+        elif status is Status.STALLED and np.isnan(answers.fun[0]):
+            notes.append("Rounding still leaves none at this size: state them as equalities.")
         elif status in (Status.STALLED, Status.ITERATION_LIMIT):
             notes.append(_NOT_SMOOTH)
         precision = max(self._problem.objective.precision, rows.precision)

@@ -215,6 +215,6 @@ def test_a_forked_child_solves_after_its_parent():
     assert child.exitcode == 0
 
 
-def test_a_workspace_that_cannot_be_had_is_a_memory_error():
-    with pytest.raises(MemoryError, match="workspace"):
+def test_a_block_too_large_for_dense_matrices_is_refused():
+    with pytest.raises(ValueError, match=r"5000000 variables .* too large"):
         pt.minimize_blocks(lambda X: (0.0, X), np.ones((1, 5_000_000)), jac=True)

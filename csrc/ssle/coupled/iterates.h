@@ -82,6 +82,35 @@ static inline void measure_constraints(const coupled_piece *piece, piece_scratch
     tally_most(scratch, MOST_RELATIVE_VIOLATION, found.relative_violation);
 }
 
+/* The largest entry of the Lagrangian's gradient, each beside the same entry of the objective's, so
+   that one steep variable excuses no other. */
+static inline lane relative_residual(ptrdiff_t n, const lane *lagrangian, const lane *gradient,
+                                     double unit) {
+    lane largest = ZERO;
+    for (ptrdiff_t i = 0; i < n; i++) {
+        lane scale = lane_max(lane_abs(gradient[i]), splat(unit));
+        largest = lane_max(lane_abs(lagrangian[i]) / scale, largest);
+    }
+    return largest;
+}
+
+/* Only a variable with no bound on its far side from zero can run off. `open` (n) is workspace. */
+static inline void measure_open_variables(const coupled_piece *piece, piece_scratch *scratch,
+                                          lane *open) {
+    const ssle_pack *pack = &piece->pack;
+    ptrdiff_t n = pack->shape->n;
+    for (ptrdiff_t i = 0; i < n; i++)
+        open[i] = only(~pack->fixed[i], lane_abs(pack->point[i]));
+    for (ptrdiff_t j = 0; j < pack->shape->sides; j++) {
+        ptrdiff_t i = pack->shape->side[j].quantity;
+        if (i < n)
+            assign(is_finite(pack->limit[j]) & positive(approach(pack, j, pack->point)), &open[i],
+                   ZERO);
+    }
+    tally_most(scratch, MOST_OPEN_SIZE, largest_entry(n, open));
+    tally(scratch, piece, SUM_OPEN_TERMS, absolute_dot(n, scratch->gradient, open));
+}
+
 static inline void piece_measure(const coupled_piece *piece, piece_scratch *scratch) {
     const ssle_pack *pack = &piece->pack;
     ptrdiff_t n = pack->shape->n;
@@ -93,13 +122,14 @@ static inline void piece_measure(const coupled_piece *piece, piece_scratch *scra
     tally_most(scratch, MOST_FAULT, only(~all_finite(n, scratch->image), ONE));
     tally_most(scratch, MOST_RESIDUAL, residual);
     tally_most(scratch, MOST_RELATIVE_RESIDUAL,
-               residual / lane_max(slope, splat(scratch->plan->unit)));
+               relative_residual(n, scratch->image, gradient, scratch->plan->unit));
     tally_most(scratch, MOST_GRADIENT, slope);
     tally_most(scratch, MOST_PULL, largest_product(n, gradient, pack->size));
     tally_most(scratch, MOST_SIZE, largest_entry(n, pack->size));
     tally(scratch, piece, SUM_TERMS, absolute_dot(n, gradient, pack->size));
     tally(scratch, piece, SUM_SQUARES, dot(n, pack->size, pack->size));
     tally(scratch, piece, SUM_IMBALANCE, absolute_dot(n, scratch->image, pack->size));
+    measure_open_variables(piece, scratch, scratch->image);
     measure_constraints(piece, scratch);
     if (scratch->plan->problem->links)
         link_tally(piece, scratch, pack->size, true);

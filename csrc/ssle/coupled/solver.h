@@ -45,11 +45,12 @@ typedef struct {
 } coupled_search;
 
 typedef struct {
-    double noise, found_noise;  /* in the merit function: expected, and met in a search */
-    double steepest, strongest; /* the largest gradient so far, and the same times size */
-    double curvature;           /* of the objective, along recent steps */
-    double squares, size;       /* SUM_SQUARES and MOST_SIZE at the point */
-    double imbalance;           /* SUM_IMBALANCE at the point */
+    double noise, found_noise;    /* in the merit function: expected, and met in a search */
+    double steepest, strongest;   /* the largest gradient so far, and the same times size */
+    double curvature;             /* of the objective, along recent steps */
+    double squares;               /* SUM_SQUARES at the point */
+    double open_size, open_terms; /* MOST_OPEN_SIZE and SUM_OPEN_TERMS at the point */
+    double imbalance;             /* SUM_IMBALANCE at the point */
     double relative_residual, gap_scale;
     double first_value, first_size, first_terms;
     double fall, least_residual;  /* since progress was last made */

@@ -20,6 +20,8 @@ static const double TELLING_MOVE = 1e-6;
 static const double CURVATURE_MEMORY = 0.5;
 /* A run has diverged once x or f has grown by the first factor, or stalls after the second. */
 static const double DIVERGED = 1e20, STALLED_FAR_OUT = 1e10;
+/* The fall in f counts only if variables that can run off account for this share of it. */
+static const double LEAST_OPEN_SHARE = 0.1;
 /* Below the noise in f, progress is a residual this far under its best. */
 static const double RESIDUAL_PROGRESS = 0.9;
 /* A run is idle after this many iterations without progress, or this share of a long run's. */
@@ -60,7 +62,8 @@ void stopping_measure(coupled_solver *solver) {
     report->equalities_hold = most[MOST_RELATIVE_VIOLATION] <= 1.0;
     past->relative_residual = most[MOST_FAULT] ? INFINITY : most[MOST_RELATIVE_RESIDUAL];
     past->imbalance = sum[SUM_IMBALANCE];
-    past->size = most[MOST_SIZE];
+    past->open_size = most[MOST_OPEN_SIZE];
+    past->open_terms = sum[SUM_OPEN_TERMS];
     past->noise =
         8.0 * solver->problem->accuracy.value_precision * (fabs(report->value) + sum[SUM_TERMS]) +
         0.1 * sum[SUM_NOISE];
@@ -72,7 +75,7 @@ void stopping_measure(coupled_solver *solver) {
     }
     if (report->iterations == 0) {
         past->first_value = report->value;
-        past->first_size = fmax(past->size, 1.0);
+        past->first_size = fmax(most[MOST_SIZE], 1.0);
         past->first_terms = fmax(fmax(fabs(report->value), sum[SUM_TERMS]), 1.0);
         past->least_residual = INFINITY;
     }
@@ -86,15 +89,17 @@ double stopping_least_gap(const coupled_solver *solver) {
 static bool has_run_off(const coupled_solver *solver, double factor) {
     const coupled_memory *past = &solver->past;
     double value = solver->report.value;
-    return value < past->first_value &&
-           (past->size > factor * past->first_size || value < -factor * past->first_terms);
+    bool plunged =
+        value < -factor * past->first_terms && past->open_terms > -LEAST_OPEN_SHARE * value;
+    return value < past->first_value && (past->open_size > factor * past->first_size || plunged);
 }
 
 static bool is_stationary(const coupled_solver *solver, bool exhausted) {
     const coupled_accuracy *accuracy = &solver->problem->accuracy;
     const coupled_memory *past = &solver->past;
     double size = typical_size(solver), tolerance = accuracy->stationarity, blur = 0.0;
-    if (accuracy->gradient_precision > accuracy->value_precision) {
+    bool all_fixed = size == 0;
+    if (!all_fixed && accuracy->gradient_precision > accuracy->value_precision) {
         /* Differences may be small only because rounding in f hides the slope. */
         double terms = solver->problem->terms ? (double)solver->blocks : 1.0;
         blur = accuracy->gradient_precision * fabs(solver->report.value) / (terms * size);

@@ -76,8 +76,9 @@ typedef enum {
     SUM_REACH,  /* Σ |slope| · length, for the mean step length */
     SUM_WEIGHT, /* Σ |slope| */
     SUM_RISE,
-    SUM_PENDING, /* blocks that need their rows, or that refuse a trial */
-    SUM_CAPPED,  /* blocks whose own term asked for a shorter step */
+    SUM_PENDING,    /* blocks that need their rows, or that refuse a trial */
+    SUM_CAPPED,     /* blocks whose own term asked for a shorter step */
+    SUM_OPEN_TERMS, /* |gradient · x| over the variables that no bound keeps from growing */
     SUM_COUNT,
 } sweep_sum;
 
@@ -85,6 +86,7 @@ typedef enum {
     MOST_GRADIENT,
     MOST_PULL, /* |gradient · size| */
     MOST_SIZE,
+    MOST_OPEN_SIZE, /* of a variable that no bound keeps from growing */
     MOST_RESIDUAL,
     MOST_RELATIVE_RESIDUAL,
     MOST_VIOLATION,

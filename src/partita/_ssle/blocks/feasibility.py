@@ -30,7 +30,8 @@ from partita._ssle.engine import widened_limits
 from partita._ssle.options import DEFAULT_MAXITER
 from partita._typing import Floats, Indices, Mask
 
-# An equality that is missed by less than this share of its size is left to the main run.
+# An equality that is missed by less than this share of its size is left to the main run, and a
+# link that is missed by less is no evidence that the problem is infeasible.
 _NEARLY_MET = 1e-6
 
 
@@ -40,7 +41,7 @@ class Repair:
     def __init__(self, model: Model, settings: Settings, monitor: Monitor) -> None:
         self._model, self._threads, self._monitor = model, settings.threads, monitor
         self.x = model.start.copy()
-        self.widened = False
+        self.widened = self.links_lack_interior = False
         self.unmet = ""
 
     def blocks(self) -> Status | None:
@@ -98,10 +99,8 @@ class Repair:
         if not (links.lower < links.upper).any():
             return None
         status = self._move_links(equalities=False)
-        values = links.values(self.x)
-        unmet = not_inside(values, links.lower, links.upper)
-        nearly = excess(values, links.lower, links.upper) <= _NEARLY_MET * (1 + np.abs(values))
-        if status is Status.INFEASIBLE and nearly[unmet].all():
+        if status is Status.STALLED:
+            self.links_lack_interior = True
             exact = links.lower, links.upper
             wider = widened_limits(links.lower[None], links.upper[None], np.ones(1, dtype=bool))
             links.lower, links.upper = wider[0][0], wider[1][0]
@@ -131,10 +130,14 @@ class Repair:
             run = Run(moving, _Lateness(), np.append(self.x, 1.0), Settings(None, self._threads))
             status = run.solve(watch, self._monitor.out_of_time)
             self.x = run.exchange.x[:-1]
-        if not unmet(self.x).any():
+        missed, values = unmet(self.x), links.values(self.x)
+        self.unmet = links.describe(missed) if missed.any() else ""
+        if not missed.any():
             return None
-        self.unmet = links.describe(unmet(self.x))
-        return Status.INFEASIBLE if status in (Status.CONVERGED, Status.STALLED) else status
+        if status not in (Status.CONVERGED, Status.STALLED):
+            return status
+        nearly = excess(values, links.lower, links.upper) <= _NEARLY_MET * (1 + np.abs(values))
+        return Status.STALLED if nearly[missed].all() else Status.INFEASIBLE
 
 
 def _unmet(values: Floats, lower: Floats, upper: Floats) -> Mask:

@@ -99,4 +99,4 @@ def minimize_blocks(
         variables = make_variables(start, bounds, data, "warm_start.x")
     variables = dataclasses.replace(variables, data=tuple(map(np.asarray, variables.data)))
     model = RowwiseModel(objective, variables, constraints, linking)
-    return Solve(model, chosen, monitor, threads).result()
+    return monitor.finish(Solve(model, chosen, monitor, threads).result())

@@ -18,8 +18,12 @@ _LONGEST_SHIFT = 0.25
 class UserObjective:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self.values = model.values
-        self._anchor = self._anchor_room = self._first_slopes = np.empty(0)
+        self._anchor = self._anchor_room = self._first_slopes = self._latest = np.empty(0)
+
+    def values(self, x: Floats) -> Floats:
+        """Keeps them for the differences, since the exchange may hold only their sum."""
+        self._latest = self._model.values(x).copy()
+        return self._latest
 
     @property
     def gradient_precision(self) -> float:
@@ -34,7 +38,7 @@ class UserObjective:
         if shift is not None:
             near, far = (self._differences_at(x + k * shift) for k in (1, 2))
             return 2 * near - far
-        return self._differences(x, exchange.values, exchange.rows, exchange.jacobian)
+        return self._differences(x, self._latest, exchange.rows, exchange.jacobian)
 
     def _share_for_links(self, exchange: Exchange) -> float:
         """How far towards the anchor the probes have room within the linking inequalities.

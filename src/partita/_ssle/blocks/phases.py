@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,12 +15,17 @@ from partita._ssle.blocks.objective import UserObjective
 from partita._ssle.blocks.scaling import measure_metric
 from partita._ssle.blocks.separability import SeparabilityProbe
 from partita._ssle.options import SsleOptions
+from partita._ssle.single import _NOT_SMOOTH, _WIDENED
 from partita._threads import single_threaded_blas
 
 # A run that jams again after this many restorations of its equalities has stalled.
 _MOST_RESTORATIONS = 3
 # The variables' scales are measured only in a slow run, to which that adds at most a seventh.
 _FIRST_METRIC, _METRIC_SPACING = 150, 4
+_NO_INTERIOR = (
+    "The linking inequalities seem to leave no interior: "
+    "write those that can only hold with equality as equalities."
+)
 
 
 class Solve:
@@ -43,20 +49,29 @@ class Solve:
                 "the default variant does"
             )
 
+    @cached_property
+    def _start_failure(self) -> Status | None:
+        """Repairs the start, once."""
+        with single_threaded_blas():
+            return self._repair.blocks() or self._repair.link_inequalities()
+
+    def links_lack_interior(self) -> bool:
+        """Finds that out without calling the objective."""
+        return self._start_failure in (None, Status.STALLED) and self._repair.links_lack_interior
+
     def result(self) -> Result:
+        """The caller hands it to the monitor, if it is final."""
         earlier = self._options.warm_start
         warm = None if earlier is None else self._model.warm(earlier)
-        repair = self._repair
+        status, restorations = self._start_failure, 0
         with single_threaded_blas():
-            status = repair.blocks() or repair.link_inequalities()
-            restorations = 0
             while status is None:
                 run, status = self._descend(warm)
                 jammed = status is Status.STALLED and not run.report["equalities_hold"]
                 if not jammed or restorations == _MOST_RESTORATIONS:
-                    return self._monitor.finish(self._describe(status, run))
+                    return self._describe(status, run)
                 status, warm, restorations = self._restore(), None, restorations + 1
-            return self._monitor.finish(self._describe(status, None))
+            return self._describe(status, None)
 
     def _descend(self, warm: Multipliers | None) -> tuple[Run, Status]:
         """Runs from the repair's point, and again whenever the objective needs another model."""
@@ -105,26 +120,35 @@ class Solve:
             return Status.STOPPED
         return status
 
+    def _advice(self, status: Status, violation: float) -> str:
+        repair = self._repair
+        notes = [_WIDENED] if repair.widened else []
+        if repair.unmet and not math.isfinite(violation):
+            notes.append(f"It was {repair.unmet}, at the start.")
+        elif repair.unmet:
+            notes.append(
+                f"Could not meet {repair.unmet}; the largest violation is {violation:.3g}."
+            )
+        if status in (Status.STALLED, Status.ITERATION_LIMIT):
+            notes.append(_NO_INTERIOR if repair.links_lack_interior else _NOT_SMOOTH)
+        return " ".join(notes)
+
     def _describe(self, status: Status, run: Run | None) -> Result:
         """Without a run, the point is the repair's, where the objective is not known."""
         model, repair = self._model, self._repair
         exchange = Exchange(model, repair.x) if run is None else run.exchange
         values = np.concatenate([exchange.rows, exchange.link_values])
-        details = [f"Not met: {repair.unmet}."] if repair.unmet else []
-        if repair.widened:
-            details.append(
-                "The inequalities leave no interior, and were widened by less than 1e-9."
-            )
+        violation = float(excess(values, *self._limits).max(initial=0.0))
         return make_result(
             status,
-            " ".join(details),
+            self._advice(status, violation),
             x=model.to_user(exchange.x),
             fun=math.nan if run is None else run.report["value"],
             jac=model.to_user(exchange.gradient),
             nit=self.nit,
             nfev=model.nfev,
             njev=model.njev,
-            constr_violation=float(excess(values, *self._limits).max(initial=0.0)),
+            constr_violation=violation,
             optimality=math.nan if run is None else run.report["optimality"],
             multipliers=model.split(exchange.all_multipliers),
             bound_multipliers=model.to_user(exchange.bound_multipliers),

@@ -5,7 +5,7 @@ import scipy.sparse
 
 from partita._monitor import Monitor
 from partita._problem import Problem
-from partita._result import Result
+from partita._result import Result, Status
 from partita._ssle.blocks.detection import Pattern, Structure, find_structure, structure_from_labels
 from partita._ssle.blocks.model import MOST_LINKS
 from partita._ssle.blocks.phases import Solve
@@ -29,7 +29,10 @@ _SAMPLE_DISTANCES = (1e-3, 1e-1)
 def solve_structured(
     problem: Problem, options: SingleOptions, callback: UserFunction | None
 ) -> Result | None:
-    """Solves the problem in blocks, or returns None if the dense path suits it better."""
+    """Solves the problem in blocks, or returns None if the dense path suits it better.
+
+    That includes a problem on which blocks that were not asked for stall, or are likely to.
+    """
     if options.blocks is None and _is_plainly_dense(problem, options):
         return None
     pattern = _sample_pattern(problem)
@@ -37,10 +40,13 @@ def solve_structured(
     if structure is None:
         return None
     monitor, start, nit = Monitor(options, callback), problem.start, 0
+    may_decline = options.blocks is None and _fits_dense(problem.n, problem.constraints.m)
     while structure is not None:
         model = ScatteredModel(problem, structure, start)
         solve = Solve(model, options, monitor, resolve_threads(), nit)
         try:
+            if may_decline and solve.links_lack_interior():
+                return None
             result = solve.result()
         except PatternGrewError as grown:
             pattern = pattern + _ones(grown.jacobian)
@@ -48,7 +54,8 @@ def solve_structured(
             structure = _choose_structure(problem, options, pattern)
         else:
             result.update(nhev=0, blocks=structure.of_variable)
-            return result
+            declined = may_decline and result.status is Status.STALLED
+            return None if declined else monitor.finish(result)
     return None
 
 

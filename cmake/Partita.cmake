@@ -72,7 +72,8 @@ function(partita_add_module name)
   target_link_libraries(${module} PRIVATE partita_common)
   if(NOT MSVC)
     # The bindings only pass pointers on, and take minutes to optimise fully.
-    set_source_files_properties(${generated} PROPERTIES COMPILE_OPTIONS -O1)
+    set_source_files_properties(
+      ${generated} PROPERTIES COMPILE_OPTIONS $<IF:$<BOOL:${PARTITA_SANITIZE}>,-O0,-O1>)
   endif()
   if(ARG_SOURCES)
     _partita_add_objects(${module} ${module}_core ${ARG_SOURCES})

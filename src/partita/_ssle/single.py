@@ -14,11 +14,11 @@ from partita._ssle.options import SsleOptions, tolerances
 from partita._ssle.warm_start import warm_multipliers
 from partita._typing import Floats, UserFunction
 
-_NOT_SMOOTH = (
+NOT_SMOOTH = (
     'If the objective or a constraint has a kink, use method="vu". '
     "Otherwise check the derivatives with partita.check_derivatives."
 )
-_WIDENED = "The inequalities leave no interior, so they were widened by less than 1e-9."
+WIDENED = "The inequalities leave no interior, so they were widened by less than 1e-9."
 
 
 class _Evaluator:
@@ -141,7 +141,7 @@ class SingleRun:
     def _advice(self, status: Status) -> str:
         answers, rows = self._answers, self._problem.constraints
         values = answers.row_values[0]
-        notes = [_WIDENED] if answers.widened[0] else []
+        notes = [WIDENED] if answers.widened[0] else []
         if status is Status.INFEASIBLE:
             excess = np.maximum(rows.lower - values, values - rows.upper)
             worst = excess.max()
@@ -155,7 +155,7 @@ class SingleRun:
         elif status is Status.STALLED and np.isnan(answers.fun[0]):
             notes.append("Rounding still leaves none at this size: state them as equalities.")
         elif status in (Status.STALLED, Status.ITERATION_LIMIT):
-            notes.append(_NOT_SMOOTH)
+            notes.append(NOT_SMOOTH)
         precision = max(self._problem.objective.precision, rows.precision)
         if precision > EPSILON and self._options.tol is None:
             tol = tolerances(None, precision)[0]

@@ -15,7 +15,7 @@ from partita._ssle.blocks.objective import UserObjective
 from partita._ssle.blocks.scaling import measure_metric
 from partita._ssle.blocks.separability import SeparabilityProbe
 from partita._ssle.options import SsleOptions
-from partita._ssle.single import _NOT_SMOOTH, _WIDENED
+from partita._ssle.single import NOT_SMOOTH, WIDENED
 from partita._threads import single_threaded_blas
 
 # A run that jams again after this many restorations of its equalities has stalled.
@@ -122,7 +122,7 @@ class Solve:
 
     def _advice(self, status: Status, violation: float) -> str:
         repair = self._repair
-        notes = [_WIDENED] if repair.widened else []
+        notes = [WIDENED] if repair.widened else []
         if repair.unmet and not math.isfinite(violation):
             notes.append(f"It was {repair.unmet}, at the start.")
         elif repair.unmet:
@@ -130,7 +130,7 @@ class Solve:
                 f"Could not meet {repair.unmet}; the largest violation is {violation:.3g}."
             )
         if status in (Status.STALLED, Status.ITERATION_LIMIT):
-            notes.append(_NO_INTERIOR if repair.links_lack_interior else _NOT_SMOOTH)
+            notes.append(_NO_INTERIOR if repair.links_lack_interior else NOT_SMOOTH)
         return " ".join(notes)
 
     def _describe(self, status: Status, run: Run | None) -> Result:

@@ -55,8 +55,13 @@ def test_finds_the_planted_solution_at_any_scale(method, options, seed, n, expon
     result = scipy.optimize.minimize(**problem, method=getattr(pt, method), options=options)
     assert result.success
     assert_allclose(result.x, solution, atol=1e-4)
-    assert_allclose(result.multipliers[0] / scale, multipliers, atol=1e-3)
-    assert_allclose(result.bound_multipliers / scale, -np.eye(n)[0], atol=1e-3)
+    # The active normals can be nearly dependent, and then fix only the multipliers' joint pull.
+    balls, *planes = problem["constraints"]
+    normals = np.vstack([balls.jac(result.x), *(plane.A for plane in planes)])
+    pull = np.concatenate(result.multipliers) @ normals + result.bound_multipliers
+    assert_allclose(pull / scale, -jac(result.x), atol=1e-4)
+    assert_allclose(result.multipliers[0][multipliers == 0] / scale, 0, atol=1e-3)
+    assert_allclose(result.bound_multipliers[1:], 0)
 
 
 @pytest.mark.parametrize("method", ["penalty", "barrier", "zoutendijk"])

@@ -91,6 +91,11 @@ class Run:
         self._typical = np.where(typical > 0, typical, 1.0)
         self._farthest = RUNAWAY * max(1.0, np.abs(x).max())
         self.restart(point)
+        earlier = self.options.warm_start or {}
+        if earlier.get("success") and np.isclose(earlier.get("fun", np.nan), point.fun, 0.1, 0):
+            # The earlier run saw more of f than this one will, and its success shows how much.
+            seen = 2 * earlier.get("optimality", 0.0) / COARSE_TOLERANCE
+            self.variation = max(self.variation, min(seen, 1.0))
         self._lowest = point.fun - PLUNGE * self.slope
         self._abyss = -(RUNAWAY**2) * max(1.0, abs(point.fun), self.slope)
         return None
@@ -109,7 +114,10 @@ class Run:
             self.multipliers = multipliers
         old, rows = self.point, self.multipliers[self.problem.n :]
         change = point.gradient - old.gradient + rows @ (point.jacobian - old.jacobian)
-        self.curvature.learn(point.x - old.x, change * ~self.fixed)
+        # Over a shorter step than this, the change in a differenced gradient is mostly its error.
+        exact = self.problem.objective.has_gradient and self.problem.constraints.has_jacobian
+        if exact or self.length(point.x - old.x) > self._precision**0.5:
+            self.curvature.learn(point.x - old.x, change * ~self.fixed)
         self._settle(point)
         self._offer_hessian()
         return True

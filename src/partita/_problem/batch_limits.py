@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from partita._problem.arrays import real_array, shown
+from partita._problem.bounds import merge_near_limits
 from partita._typing import Floats
 
 
@@ -37,6 +38,7 @@ def make_row_limits(low: Any, high: Any, p: int, width: int, name: str) -> tuple
     """Limits of shape (1, width) or (p, width), with a finite number between each pair."""
     lower = _spread(low, -np.inf, p, width, f"the lower limits of {name}")
     upper = _spread(high, np.inf, p, width, f"the upper limits of {name}")
+    upper = merge_near_limits(lower, upper)
     valid = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
     if not valid.all():
         row, column = np.argwhere(~valid)[0]

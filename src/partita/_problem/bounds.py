@@ -37,10 +37,7 @@ def make_limits(low: Any, high: Any, size: int, name: str) -> tuple[Floats, Floa
     """Broadcast a pair of limits to (size,) and check that some number lies between them."""
     lower = _side(low, -np.inf, size, f"the lower limits of {name}")
     upper = _side(high, np.inf, size, f"the upper limits of {name}")
-    with np.errstate(invalid="ignore", over="ignore"):
-        same = np.abs(upper - lower) < SAME_LIMIT * np.abs(lower)
-    if np.count_nonzero(same):
-        upper = np.where(same, lower, upper)
+    upper = merge_near_limits(lower, upper)
     valid = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
     if np.count_nonzero(valid) < size:
         index = int(valid.argmin())
@@ -49,6 +46,13 @@ def make_limits(low: Any, high: Any, size: int, name: str) -> tuple[Floats, Floa
             f"got lower {lower[index]} and upper {upper[index]} at index {index}"
         )
     return lower, upper
+
+
+def merge_near_limits(lower: Floats, upper: Floats) -> Floats:
+    """Return ``upper``, equal to ``lower`` wherever only rounding tells them apart."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        same = np.abs(upper - lower) < SAME_LIMIT * np.abs(lower)
+    return np.where(same, lower, upper) if np.count_nonzero(same) else upper
 
 
 def filled(size: int, value: float) -> Floats:

@@ -143,11 +143,7 @@ class SingleRun:
         values = answers.row_values[0]
         notes = [WIDENED] if answers.widened[0] else []
         if status is Status.INFEASIBLE:
-            excess = np.maximum(rows.lower - values, values - rows.upper)
-            worst = excess.max()
-            # A share of the worst leaves out the rows that miss only by rounding.
-            names = rows.describe(excess >= min(worst, 1e-6 * worst))
-            notes.append(f"Could not meet {names}; the largest violation is {worst:.3g}.")
+            notes.append(rows.describe_unmet(values))
         elif status is Status.NOT_FINITE and not np.isfinite(values).all():
             notes.append(f"It was {rows.describe(~np.isfinite(values))}, at the start.")
         elif status is Status.NOT_FINITE:

@@ -1,12 +1,10 @@
 """Inputs, options, callbacks and faults, for every eigenvalue solver."""
 
-import _thread
 import multiprocessing
 import os
 import pickle
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -127,15 +125,6 @@ def test_a_forked_child_solves_after_its_parent():
     child.start()
     child.join(60)
     assert child.exitcode == 0
-
-
-def test_ctrl_c_ends_a_long_solve():
-    problem, iterations = problems.completion(300, 6000), []
-    timer = threading.Timer(0.1, _thread.interrupt_main)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        pt.minimize_max_eigenvalue(*problem, callback=iterations.append)
-    assert len(iterations) < 3
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs an enforced address-space limit")

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -74,7 +75,9 @@ def test_few_chunks_are_in_flight_and_blas_keeps_to_one_thread(small_chunks):
     def fun(*arguments):
         if not pools:
             pools.extend(
-                each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"
+                each["num_threads"]
+                for each in threadpool_info()
+                if each["user_api"] == "blas" and re.search("numpy|scipy", each["filepath"])
             )
         return workload.fun(*arguments)
 

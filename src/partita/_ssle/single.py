@@ -1,5 +1,6 @@
 """One problem on the engine: a batch of one, evaluated through the canonical problem."""
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,12 @@ from partita._result import Result, Status, make_result
 from partita._ssle.engine import Answers, Inputs, Settings, drive, make_batch, widened_limits
 from partita._ssle.options import SsleOptions, tolerances
 from partita._ssle.warm_start import warm_multipliers
+from partita._threads import single_threaded_blas
 from partita._typing import Floats, UserFunction
+
+# At these sizes BLAS's threads gain little, and NumPy's and SciPy's idle workers fight each other.
+# Below them the functions, which may need those threads, are the main cost.
+_ONE_BLAS_THREAD = range(128, 1500)
 
 NOT_SMOOTH = (
     'If the objective or a constraint has a kink, use method="vu". '
@@ -93,9 +99,9 @@ class SingleRun:
     def solve(self) -> Result:
         evaluator = _Evaluator(self._problem, self._settings)
         watched = self._monitor.active or self._options.time_limit is not None
-        drive(
-            self._batch, self._tile, evaluator, self._options.tol, self._watch if watched else None
-        )
+        watch = self._watch if watched else None
+        with single_threaded_blas() if self._problem.n in _ONE_BLAS_THREAD else nullcontext():
+            drive(self._batch, self._tile, evaluator, self._options.tol, watch)
         answers = self._answers
         status = Status(answers.status[0])
         result = make_result(status, self._advice(status), **self._fields())

@@ -21,9 +21,7 @@ class _Process:
 
     def __init__(self, *, forked: bool) -> None:
         self.forked = forked
-        self.lock = threading.Lock()
-        self.limit_holders = 0
-        self.limit: Any = None
+        self.limit_lock = threading.Lock()
 
 
 _process = _Process(forked=False)
@@ -69,17 +67,15 @@ def _blas_pools() -> Any:
 def single_threaded_blas() -> Iterator[None]:
     """Hold NumPy's and SciPy's BLAS at one thread, since their idle workers spin.
 
-    The limit is the whole process's, so the last of several overlapping solves lifts it.
+    The limit is the whole process's, and threadpoolctl lets only the thread that set it lift it. So
+    the first of several overlapping solves does both, and the others leave it alone.
     """
-    process = _process
-    with process.lock:
-        if process.limit_holders == 0:
-            process.limit = _blas_pools().limit(limits=1)
-        process.limit_holders += 1
-    try:
+    lock = _process.limit_lock
+    if not lock.acquire(blocking=False):
         yield
+        return
+    try:
+        with _blas_pools().limit(limits=1):
+            yield
     finally:
-        with process.lock:
-            process.limit_holders -= 1
-            if process.limit_holders == 0:
-                process.limit.restore_original_limits()
+        lock.release()

@@ -77,11 +77,12 @@ def test_threads_and_a_solve_inside_a_callback_give_the_serial_answer(name):
         if count == 0:
             answers.append(solve(name))
 
-    expected, answers = solve(name), []
+    expected, answers, pools = solve(name), [], threadpool_info()
     assert np.all(expected.success)
     answers.append(solve(name, **counting(nested)))
     with ThreadPoolExecutor(3) as pool:
         answers.extend(pool.map(solve, [name] * 3))
+    assert threadpool_info()[: len(pools)] == pools
     assert len(answers) == 5
     for answer in answers:
         np.testing.assert_array_equal(answer.x, expected.x)

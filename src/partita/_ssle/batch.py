@@ -21,7 +21,7 @@ from partita._ssle.engine import Answers
 from partita._ssle.executors import Workers
 from partita._ssle.options import BatchOptions
 from partita._ssle.warm_start import warm_point
-from partita._threads import resolve_threads
+from partita._threads import resolve_threads, single_threaded_blas
 from partita._typing import Floats, UserFunction
 
 
@@ -110,7 +110,8 @@ def minimize_batch(
     with BatchWatch(chosen, callback, len(variables.start)) as watch:
         if len(variables.start) and (executor is not None or _needs_chunks(functions, variables)):
             chunks = ChunkedRun(functions, variables, chosen, workers)
-            answers, multipliers = chunks.solve(threads, watch), chunks.multipliers
+            with single_threaded_blas():  # For workers that are threads of this process.
+                answers, multipliers = chunks.solve(threads, watch), chunks.multipliers
         else:
             run = BatchRun(functions, variables, chosen)
             answers = run.solve(threads, watch)

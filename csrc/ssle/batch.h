@@ -25,6 +25,7 @@ typedef struct {
     double *row_values, *gradient; /* (p, m) and (p, n), or NULL */
     double *value, *violation, *optimality;
     int64_t *status, *iterations, *objective_calls, *derivative_calls;
+    int64_t *worst_row; /* the most violated or first NaN, or −1 if all hold */
     uint8_t *widened;
 } ssle_answers;
 

@@ -68,12 +68,16 @@ static inline void cell_answer(const ssle_cell *cell, const ssle_batch *batch, i
     const double *lower = rows_at(batch->limits.row_lower, problem);
     const double *upper = rows_at(batch->limits.row_upper, problem);
     double violation = 0.0;
+    answers->worst_row[problem] = -1;
     for (ptrdiff_t j = 0; j < m; j++) {
         double value = rows_known ? LANE(q[n + j], index) : NAN;
         double excess = value < lower[j]    ? lower[j] - value
                         : value <= upper[j] ? 0.0
                                             : value - upper[j];
-        violation = excess <= violation || isnan(violation) ? violation : excess;
+        if (!(excess <= violation || isnan(violation))) {
+            violation = excess;
+            answers->worst_row[problem] = j;
+        }
         answers->multipliers[problem * m + j] = iterate ? LANE(run->estimate[n + j], index) : 0.0;
         if (answers->row_values)
             answers->row_values[problem * m + j] = value;

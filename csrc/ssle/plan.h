@@ -24,6 +24,30 @@ static const double HOLDING_STEP = 1e-6, HOLDING_RESIDUAL = 1e-3, RELEASING_STEP
 /* Differences become precise once the residual is this small beside the objective's variation. */
 static const double PRECISE_RESIDUAL = 1e-4;
 
+/* Multipliers whose terms exceed f's variation by more than this factor are no guide to the next.
+ */
+static const double LARGEST_ANCHOR = 1e6;
+
+/* The predictor is solved for the change in the equalities' multipliers. Near a solution that
+   avoids cancellation, and a row dropped as dependent keeps its multiplier, which the signs of
+   the others may need. Puts the multipliers that it starts from into `anchor` (equalities). */
+static inline void plan_anchor(const ssle_run *run, run_scratch *scratch, lane *anchor) {
+    const ssle_pack *pack = &run->pack;
+    const ssle_shape *shape = pack->shape;
+    lane terms = ZERO;
+    for (ptrdiff_t e = 0; e < shape->equalities; e++) {
+        ptrdiff_t i = shape->equality[e];
+        anchor[e] = only(pack->bound[e], run->estimate[i]);
+        terms = lane_max(terms, lane_abs(anchor[e]) * scratch->floors[i] / ROW_RESOLUTION);
+    }
+    lane_mask sound = at_most(terms, LARGEST_ANCHOR * run->memory.variation) &
+                      all_finite(shape->equalities, anchor);
+    for (ptrdiff_t e = 0; e < shape->equalities; e++) {
+        anchor[e] = only(sound, anchor[e]);
+        add_scaled(shape->n, -anchor[e], row_gradient(pack, shape->equality[e]), scratch->r_x);
+    }
+}
+
 /* Solves for the predictor, and leaves the Lagrangian's gradient in `scratch->change`. Returns
    the lanes of `mask` in which the system could be solved. */
 static inline lane_mask plan_predict(ssle_run *run, run_scratch *scratch, lane_mask mask) {
@@ -32,9 +56,13 @@ static inline lane_mask plan_predict(ssle_run *run, run_scratch *scratch, lane_m
     slack_floors(pack, scratch->floors);
     predictor_right_side(pack, scratch->floors, scratch->r_x, scratch->r_sides,
                          scratch->r_equalities);
+    lane *anchor = scratch->second.equalities;
+    if (pack->shape->equalities)
+        plan_anchor(run, scratch, anchor);
     kkt_solve(pack, &scratch->kkt, mask, scratch->r_x,
               run->settings->published ? NULL : scratch->r_sides, scratch->r_equalities,
               &scratch->predictor);
+    add_scaled(pack->shape->equalities, ONE, anchor, scratch->predictor.equalities);
     mask &= all_finite(pack->shape->n + pack->shape->m, scratch->predictor.change);
     ssle_step estimate = scratch->predictor;
     if (run->holding) {

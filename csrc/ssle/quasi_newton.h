@@ -8,6 +8,9 @@
 static const double POWELL_DAMPING = 0.2;
 /* How far all of H may be scaled down at once: much while it is a guess, and later little. */
 static const double LEAST_FIRST_SCALE = 0.01, LEAST_SCALE = 0.5;
+/* A step that sees this share of H's curvature in any variable suggests a linear program, for which
+   all of H must go quickly: one direction at a time would take about n steps. */
+static const double NEARLY_LINEAR = 0.01, LINEAR_SCALE = 0.1;
 /* SR1 skips a pair whose denominator is below this fraction of its terms. */
 static const double SR1_LEAST_COSINE = 1e-6;
 
@@ -30,6 +33,8 @@ static inline lane_mask bfgs_update(const partita_blas *blas, ptrdiff_t n, lane 
     lane modelled = dot(n, s, image), seen = dot(n, s, y);
     lane lowest = pick(first, splat(LEAST_FIRST_SCALE), splat(LEAST_SCALE));
     lane scale = pick(positive(seen), clamp(seen / modelled, lowest, ONE), ONE);
+    lane_mask linear = at_most(absolute_dot(n, s, y), NEARLY_LINEAR * modelled);
+    assign(linear, &scale, lane_min(scale, splat(LINEAR_SCALE)));
     lane scaled = scale * modelled, least = POWELL_DAMPING * scaled;
     lane_mask damped = below(seen, least);
     if (damped & mask) {

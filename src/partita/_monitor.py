@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any
 
 from partita._options import Options
+from partita._problem.arrays import require_callable
 from partita._result import Result, Status
 from partita._typing import UserFunction
 
@@ -81,24 +82,33 @@ def _cell(value: Any) -> str:
 
 def _adapt(callback: UserFunction) -> Callable[[Result], bool]:
     """One calling form for SciPy's three. It returns whether the callback asked to stop."""
-    if not callable(callback):
-        raise TypeError(f"callback must be callable, got {type(callback).__name__}")
+    require_callable(callback, "callback")
     try:
-        parameters = inspect.signature(callback).parameters
-    except (TypeError, ValueError):
-        parameters = inspect.Signature().parameters
-    wants_record = set(parameters) == {"intermediate_result"}
-    required = [
-        p for p in parameters.values() if p.default is p.empty and p.kind < p.VAR_POSITIONAL
-    ]
+        signature = inspect.signature(callback)
+    except (TypeError, ValueError):  # A builtin may have none.
+        signature = inspect.signature(lambda x: None)
+    wants_record = set(signature.parameters) == {"intermediate_result"}
+    wants_x = _accepts(signature, 1)
+    if not (wants_record or wants_x or _accepts(signature, 2)):
+        raise TypeError(
+            f"callback must take (x), (intermediate_result) or (x, state), got {signature}"
+        )
 
     def call(record: Result) -> bool:
         if wants_record:
             callback(intermediate_result=record)
-        elif len(required) == 2:  # trust-constr's form, which stops by returning True
-            return bool(callback(record["x"], record))
-        else:
+        elif wants_x:
             callback(record["x"])
+        else:  # trust-constr's form, which stops by returning True
+            return bool(callback(record["x"], record))
         return False
 
     return call
+
+
+def _accepts(signature: inspect.Signature, count: int) -> bool:
+    try:
+        signature.bind(*range(count))
+    except TypeError:
+        return False
+    return True

@@ -46,9 +46,15 @@ def read_options(kind: type[_Options], given: Mapping[str, Any] | None) -> _Opti
     known = kind.__dataclass_fields__
     for name in given:
         if name not in known:
-            nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0)[0]
-            warn(f"Unknown solver options: {name}. The nearest known option is {nearest!r}.")
+            warn(f"Unknown solver options: {name}. {_suggestion(str(name), known)}")
     return kind(**{name: value for name, value in given.items() if name in known})
+
+
+def _suggestion(name: str, known: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0)[0]
+    near = difflib.get_close_matches(name, known, n=1)
+    others = "" if near else f" This solver takes {', '.join(known)}."
+    return f"The nearest known option is {nearest!r}.{others}"
 
 
 def warn(message: str) -> None:

@@ -15,7 +15,12 @@ else:
     from scipy.optimize import OptimizeResult
 
 # Arrays and lists longer than this print as a summary, so that a result fits on a screen.
-_PRINTED_ENTRIES = 12
+_PRINTED_ENTRIES = 16
+# Every solver's result prints these first, in this order.
+_COMMON_FIELDS = (
+    *("message", "success", "status", "x", "fun", "nit", "nfev", "njev"),
+    *("constr_violation", "optimality", "multipliers", "bound_multipliers"),
+)
 
 
 class Status(IntEnum):
@@ -110,8 +115,9 @@ class Result(OptimizeResult):
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)
         indent = "\n" + " " * (width + 2)
+        keys = dict.fromkeys([key for key in _COMMON_FIELDS if key in self] + list(self))
         with np.printoptions(threshold=_PRINTED_ENTRIES, edgeitems=2, precision=6, linewidth=80):
-            lines = [f"{key:>{width}}: " + _brief(self[key]).replace("\n", indent) for key in self]
+            lines = [f"{key:>{width}}: " + _brief(self[key]).replace("\n", indent) for key in keys]
         return "\n".join(lines) or "Result()"
 
 
@@ -123,7 +129,8 @@ def _brief(value: Any) -> str:
     if isinstance(value, list | tuple):
         if len(value) > _PRINTED_ENTRIES or any(isinstance(item, dict) for item in value):
             return f"list of {len(value)}"
-        return "[" + ", ".join(map(_brief, value)) + "]"
+        items = [_brief(item).replace("\n", "\n ") for item in value]
+        return "[" + (",\n " if any("\n" in item for item in items) else ", ").join(items) + "]"
     return str(value)
 
 

@@ -133,12 +133,25 @@ def test_the_common_options_and_fields_agree(name):
         raise StopIteration
 
     result = pickle.loads(pickle.dumps(solve(name, options={"history": True})))
-    fields = {"x", "fun", "success", "status", "message", "nit", "nfev", "njev", "history"}
-    assert fields | {"constr_violation", "optimality"} <= set(result)
-    assert "dual" in result or {"multipliers", "bound_multipliers"} <= set(result)
+    recorded = {"x", "fun", "nit", "nfev", "constr_violation", "optimality"}
+    others = {"success", "status", "message", "njev", "multipliers", "bound_multipliers"}
+    assert recorded | others <= set(result)
+    assert recorded <= set(result.history[0])
     assert np.all(solve(name, callback=stop).status == pt.Status.STOPPED)
     assert np.all(solve(name, options={"maxiter": 0}).status == pt.Status.ITERATION_LIMIT)
     assert np.all(solve(name, options={"time_limit": 0}).status == pt.Status.TIME_LIMIT)
     assert np.all(solve(name, options={"warm_start": result}).success)
     with pytest.warns(OptimizeWarning, match="'maxiter'"):
         solve(name, options={"maxitr": 1, "maxiter": 1})
+
+
+def test_bad_common_arguments_are_refused_in_the_same_words(name):
+    def never(function):
+        return lambda *arguments: pytest.fail("called before the arguments were checked")
+
+    with pytest.raises(TypeError, match=r"callback must take \(x\)"):
+        solve(name, callback=lambda: None)
+    with pytest.raises(ValueError, match="maxiter must be an integer of at least 0, got -1"):
+        solve(name, never, options={"maxiter": -1})
+    with pytest.raises(ValueError, match=r"warm_start\.x must have shape"):
+        solve(name, options={"warm_start": pt.Result(x=np.ones(99))})

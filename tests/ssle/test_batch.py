@@ -250,3 +250,15 @@ def test_a_large_result_prints_briefly():
         squared_distance, [0, 0], data=np.ones((5000, 2)), options={"maxiter": 0}
     )
     assert len(repr(result).splitlines()) < 20
+
+
+@pytest.mark.parametrize("concurrent", [False, True])
+def test_history_ends_with_each_rows_answer(concurrent, monkeypatch):
+    monkeypatch.setattr("partita._ssle.batch_run._TILE_ROWS", 16)
+    options = {"history": True, "concurrent_callbacks": concurrent}
+    result = batches.decay(70).solve(jac=None, options=options, threads=2)
+    for field in ("x", "fun", "nit", "nfev"):
+        latest = np.full(result[field].shape, np.nan)
+        for record in result.history:
+            latest[record.rows] = record[field]
+        np.testing.assert_array_equal(latest, result[field])

@@ -59,7 +59,7 @@ def constrained(fun=lambda X, _: X[:, :2], lb=-1, ub=1, **derivatives):
         ({"data": (TARGETS, 1.0)}, ValueError, r"data\[1\] must have one row per problem"),
         ({"bounds": Bounds(TARGETS, 1)}, ValueError, "lower 1.1 and upper 1.0 at row 3, index 2"),
         ({"bounds": [(0, np.nan)] * 3}, ValueError, "bounds must have lower <= upper"),
-        ({"bounds": [(0, 1)] * 2}, ValueError, "3 .lower, upper. pairs"),
+        ({"bounds": [(0, 1)] * 2}, ValueError, "each of the 3 variables, got 2 pairs"),
         ({"data": (np.ma.masked_less(TARGETS, 1),)}, TypeError, "masked"),
         ({"threads": 0}, ValueError, "threads"),
         ({"executor": "dask"}, TypeError, "executor"),

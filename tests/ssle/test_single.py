@@ -118,7 +118,6 @@ def test_an_interior_too_thin_for_rounding_is_not_called_infeasible():
 
 @pytest.mark.parametrize("seed", range(12))
 def test_reaches_the_solution_when_equalities_force_variables_onto_their_bounds(seed):
-    """No multipliers are bounded there, so the run may end as STALLED."""
     target = np.random.default_rng(seed).normal(size=6)
     arguments = {
         "fun": lambda x: (x - target) @ (x - target),
@@ -129,7 +128,8 @@ def test_reaches_the_solution_when_equalities_force_variables_onto_their_bounds(
     result = pt.minimize(**arguments, bounds=[(0, 1)] * 6, constraints=forced)
     stated = pt.minimize(**arguments, bounds=[(0, 1)] * 3 + [(0, 0)] * 3, constraints=forced)
     assert stated.success
-    np.testing.assert_allclose(result.x, stated.x, atol=1e-4)
+    assert result.success
+    np.testing.assert_allclose(result.x, stated.x, atol=1e-6)
 
 
 def test_a_wall_of_large_values_is_no_minimum():

@@ -14,8 +14,8 @@ from partita._classical.run import Run
 from partita._classical.stages import MOST_IDLE, Stages
 from partita._classical.terms import Absolute, Exterior, GivenShape, Shape
 from partita._options import read_options
+from partita._problem.warm_start import warm_multipliers
 from partita._result import Result, Status
-from partita._ssle import warm_multipliers
 from partita._typing import UserFunction
 
 # The first μ makes a typical violation cost this many times a typical change of f.

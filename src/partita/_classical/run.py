@@ -12,8 +12,9 @@ from partita._core.kkt import judge
 from partita._monitor import Monitor
 from partita._problem import Problem, make_point, make_problem
 from partita._problem.arrays import check_dense_size
+from partita._problem.warm_start import warm_point
 from partita._result import Result, Status, make_result
-from partita._ssle import find_interior, tolerances, warm_point
+from partita._ssle import find_interior, tolerances
 from partita._typing import Floats, Mask, UserFunction
 
 # Iterates this many times farther out than the start have run away, as has f beyond its square.

@@ -39,6 +39,7 @@ cdef extern from "ssle/batch.h" nogil:
         int64_t *iterations
         int64_t *objective_calls
         int64_t *derivative_calls
+        int64_t *worst_row
         uint8_t *widened
     ctypedef struct ssle_batch:
         Py_ssize_t problems, n, m, linear_rows

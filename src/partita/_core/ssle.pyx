@@ -56,6 +56,7 @@ cdef class Batch:
         batch.answers.iterations = <int64_t *> self.borrow(answers.nit, 8 * p)
         batch.answers.objective_calls = <int64_t *> self.borrow(answers.nfev, 8 * p)
         batch.answers.derivative_calls = <int64_t *> self.borrow(answers.njev, 8 * p)
+        batch.answers.worst_row = <int64_t *> self.borrow(answers.worst_row, 8 * p)
         batch.answers.widened = <uint8_t *> self.borrow(answers.widened, p)
 
         batch.settings.max_iterations = settings.maxiter

@@ -20,10 +20,12 @@ MOST_ENTRIES = 2**31 - 1
 
 def shown(value: object) -> str:
     """Describe a value briefly, for the "got ..." part of a message."""
-    text = " ".join(repr(value).split())
+    text, kind = " ".join(repr(value).split()), type(value).__name__
+    if " object at 0x" in text:
+        return kind
     if len(text) > SHOWN_CHARACTERS:
         text = text[:SHOWN_CHARACTERS] + "..."
-    return f"{type(value).__name__} {text}" if value is not None else "None"
+    return text if value is None or kind in text else f"{kind} {text}"
 
 
 def require_callable(value: object, name: str) -> None:
@@ -45,6 +47,17 @@ def real_array(value: Any, name: str) -> Floats:
     raise TypeError(f"{name} must be real numbers in a regular array, got {shown(value)}")
 
 
+def require_finite(array: Floats, name: str, first_row: int = 0) -> None:
+    """Raise ValueError at the first NaN or infinity. ``array`` may be a matrix's later rows."""
+    finite = np.isfinite(array)
+    if np.count_nonzero(finite) < array.size:
+        place = np.argwhere(~finite)[0]
+        row = f"row {first_row + place[0]}, " if array.ndim == 2 else ""
+        raise ValueError(
+            f"{name} must be finite, got {array[tuple(place)]} at {row}index {place[-1]}"
+        )
+
+
 def precision_of(value: Any) -> float:
     """Return the machine epsilon of a value's type, never below that of float64."""
     dtype = np.asarray(value).dtype
@@ -63,8 +76,11 @@ def real_vector(value: Any, size: int, name: str) -> Floats:
 
 def real_matrix(value: Any, shape: tuple[int, int], name: str) -> Matrix:
     """Return a dense or CSR copy. A single row or column may come as a vector."""
-    if type(value) is np.ndarray and value.dtype is FLOAT and value.shape == shape:
-        return value.copy()
+    if type(value) is np.ndarray and value.dtype is FLOAT:
+        if value.shape == shape:
+            return value.copy()
+        if (1, *value.shape) == shape:
+            return value[None].copy()
     if isinstance(value, LinearOperator):
         value = value @ np.eye(value.shape[1])
     sparse = not isinstance(value, (np.ndarray, list)) and scipy.sparse.issparse(value)

@@ -1,15 +1,17 @@
 """p problems of one shape in canonical form."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from partita._problem.arrays import real_array, require_callable, shown
+from partita._problem.arrays import real_array, require_callable, require_finite, shown
 from partita._problem.batch_data import Arrays, RowFunction, Selection, make_data
 from partita._problem.batch_limits import limits_of, make_row_bounds
 from partita._problem.bounds import move_inside
 from partita._problem.objective import is_given, wants_second_order
+from partita._problem.warm_start import warm_point
 from partita._typing import Floats
 
 # Starts are checked this many numbers at a time, so that temporaries stay small.
@@ -26,30 +28,30 @@ class BatchVariables:
     data: Arrays
 
 
-def make_variables(x0: Any, bounds: Any, data: Any, name: str = "x0") -> BatchVariables:
+def make_variables(
+    x0: Any, bounds: Any, data: Any, warm_start: Mapping[str, Any] | None = None
+) -> BatchVariables:
+    """With a `warm_start`, its point replaces x0, which then only gives the shape."""
     arrays = make_data(data)
-    start = real_array(x0, name)
+    start = real_array(x0, "x0")
     if start.ndim not in (1, 2) or start.shape[-1] == 0 or (start.ndim == 1 and not arrays):
         raise ValueError(
-            f"{name} must have shape (p, n), or (n,) when data gives p, got shape {start.shape}"
+            f"x0 must have shape (p, n), or (n,) when data gives p, got shape {start.shape}"
         )
     if start.ndim == 1:
         start = np.tile(start, (len(arrays[0]), 1))
     p, n = start.shape
     if arrays and len(arrays[0]) != p:
         raise ValueError(
-            f"data must have one row per problem like {name}, which has {p}, got {len(arrays[0])}"
+            f"data must have one row per problem like x0, which has {p}, got {len(arrays[0])}"
         )
+    if warm_start is not None:
+        start = warm_point(warm_start, (p, n))
     lower, upper = make_row_bounds(bounds, p, n)
     step = max(_NUMBERS_AT_ONCE // n, 1)
     for first in range(0, p, step):
         rows = slice(first, first + step)
-        if not np.isfinite(start[rows]).all():
-            row, column = np.argwhere(~np.isfinite(start[rows]))[0]
-            raise ValueError(
-                f"{name} must be finite, got {start[first + row, column]} "
-                f"at row {first + row}, index {column}"
-            )
+        require_finite(start[rows], "x0", first)
         low, high = limits_of(lower, rows), limits_of(upper, rows)
         if (start[rows] <= low).any() or (start[rows] >= high).any():
             start[rows] = move_inside(start[rows], low, high)

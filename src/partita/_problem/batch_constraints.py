@@ -122,12 +122,11 @@ class BatchConstraints:
         """X holds the starts of the problems in `first`."""
         n = X.shape[1]
         given = constraint_list(constraints)
-        order = sorted(range(len(given)), key=lambda i: isinstance(given[i], BlockConstraint))
         matrices, limits = [np.empty((0, n))], []
         self.parts: list[tuple[NonlinearPart, slice]] = []
         self._places = [slice(0)] * len(given)
         self.m = 0
-        for index in order:
+        for index in stacking_order(given):
             constraint, name = given[index], f"constraints[{index}]"
             if isinstance(constraint, BlockConstraint):
                 part = NonlinearPart(constraint, name, X, first)
@@ -202,6 +201,13 @@ class BatchConstraints:
         return stacked
 
 
+def stacking_order(constraints: list[Any]) -> list[int]:
+    """The constraints' indices, with those of the linear ones first."""
+    return sorted(
+        range(len(constraints)), key=lambda i: isinstance(constraints[i], BlockConstraint)
+    )
+
+
 def part_widths(constraints: list[Any], X: Floats, data: Arrays) -> list[int]:
     """How many rows each constraint has, from a call at the starts X."""
     return [
@@ -213,11 +219,10 @@ def part_widths(constraints: list[Any], X: Floats, data: Arrays) -> list[int]:
 
 
 def constraint_list(constraints: Any) -> list[Any]:
-    listed = (
-        list(constraints) if isinstance(constraints, list | tuple | Iterator) else [constraints]
-    )
     if constraints is None:
         return []
+    is_several = isinstance(constraints, list | tuple | Iterator)
+    listed = list(constraints) if is_several else [constraints]
     for index, constraint in enumerate(listed):
         if not isinstance(constraint, BlockConstraint | LinearConstraint):
             raise TypeError(

@@ -1,36 +1,24 @@
 """Bounds and constraint limits that may differ from row to row."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds
 
-from partita._problem.arrays import real_array, shown
-from partita._problem.bounds import merge_near_limits
+from partita._problem.arrays import real_array
+from partita._problem.bounds import checked_limits, read_pairs
 from partita._typing import Floats
 
 
 def make_row_bounds(bounds: Any, p: int, n: int) -> tuple[Floats, Floats]:
     """(lower, upper), each (1, n) or (p, n), from None, a `Bounds`, or (lower, upper) pairs."""
-    if bounds is None:
-        return make_row_limits(None, None, p, n, "bounds")
     if isinstance(bounds, Bounds):
         return make_row_limits(bounds.lb, bounds.ub, p, n, "bounds")
-    if isinstance(bounds, Iterator):
-        bounds = list(bounds)
-    try:
-        one_pair = len(bounds) == 2 and not any(hasattr(limit, "__len__") for limit in bounds)
-        pairs = [(low, high) for low, high in ([bounds] if one_pair else bounds)]
-    except (TypeError, ValueError):
-        pairs = []
-    if len(pairs) not in (1, n):
-        raise ValueError(
-            f"bounds must be a scipy.optimize.Bounds(lower, upper) or {n} (lower, upper) pairs, "
-            f"one per variable, got {shown(bounds)}"
-        )
-    lower = [_spread(low, -np.inf, p, 1, "a lower limit of bounds") for low, _ in pairs]
-    upper = [_spread(high, np.inf, p, 1, "an upper limit of bounds") for _, high in pairs]
+    pairs = [] if bounds is None else read_pairs(bounds, n)
+    if not pairs:
+        return make_row_limits(None, None, p, n, "bounds")
+    lower = [_spread(low, -np.inf, p, 1, "the lower limits of bounds") for low, _ in pairs]
+    upper = [_spread(high, np.inf, p, 1, "the upper limits of bounds") for _, high in pairs]
     return make_row_limits(join_columns(lower), join_columns(upper), p, n, "bounds")
 
 
@@ -38,17 +26,7 @@ def make_row_limits(low: Any, high: Any, p: int, width: int, name: str) -> tuple
     """Limits of shape (1, width) or (p, width), with a finite number between each pair."""
     lower = _spread(low, -np.inf, p, width, f"the lower limits of {name}")
     upper = _spread(high, np.inf, p, width, f"the upper limits of {name}")
-    upper = merge_near_limits(lower, upper)
-    valid = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
-    if not valid.all():
-        row, column = np.argwhere(~valid)[0]
-        where = f"row {row}, index {column}" if len(valid) > 1 else f"index {column}"
-        raise ValueError(
-            f"{name} must have lower <= upper with a finite number between them, got lower "
-            f"{lower[row % len(lower), column]} and upper {upper[row % len(upper), column]} "
-            f"at {where}"
-        )
-    return lower, upper
+    return checked_limits(lower, upper, name)
 
 
 def join_columns(parts: list[Floats]) -> Floats:

@@ -19,13 +19,7 @@ def make_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
     """Return (lower, upper), each (n,), from None, a ``Bounds`` or (lower, upper) pairs."""
     if isinstance(bounds, Bounds):
         return make_limits(bounds.lb, bounds.ub, n, "bounds")
-    try:
-        pairs = [] if bounds is None else [(low, high) for low, high in bounds]
-    except (TypeError, ValueError):
-        raise ValueError(
-            "bounds must be a scipy.optimize.Bounds or one (lower, upper) pair per variable, "
-            f"got {shown(bounds)}"
-        ) from None
+    pairs = [] if bounds is None else read_pairs(bounds, n)
     if not pairs:
         return filled(n, -np.inf), filled(n, np.inf)
     lower = [_entry(low, -np.inf) for low, _ in pairs]
@@ -33,26 +27,50 @@ def make_bounds(bounds: Any, n: int) -> tuple[Floats, Floats]:
     return make_limits(lower, upper, n, "bounds")
 
 
+def read_pairs(bounds: Any, n: int) -> list[tuple[Any, Any]]:
+    """Return no (lower, upper) pair, one that all variables share, or one for each."""
+    try:
+        items = list(bounds)
+        bare = len(items) == 2 and not any(hasattr(item, "__len__") for item in items)
+        pairs = [(low, high) for low, high in ([items] if bare else items)]
+    except (TypeError, ValueError):
+        got = shown(bounds)
+    else:
+        if len(pairs) in (0, 1, n):
+            return pairs
+        got = f"{len(pairs)} pairs"
+    raise ValueError(
+        f"bounds must be a scipy.optimize.Bounds(lower, upper), one (lower, upper) pair, "
+        f"or one for each of the {n} variables, got {got}"
+    )
+
+
 def make_limits(low: Any, high: Any, size: int, name: str) -> tuple[Floats, Floats]:
     """Broadcast a pair of limits to (size,) and check that some number lies between them."""
     lower = _side(low, -np.inf, size, f"the lower limits of {name}")
     upper = _side(high, np.inf, size, f"the upper limits of {name}")
-    upper = merge_near_limits(lower, upper)
-    valid = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
-    if np.count_nonzero(valid) < size:
-        index = int(valid.argmin())
+    return checked_limits(lower, upper, name)
+
+
+def checked_limits(lower: Floats, upper: Floats, name: str) -> tuple[Floats, Floats]:
+    """Make limits that only rounding tells apart equal, and refuse those that admit no number.
+
+    They are vectors, or matrices with a row for each problem.
+    """
+    valid = lower < upper
+    with np.errstate(invalid="ignore", over="ignore"):
+        same = np.abs(upper - lower) <= SAME_LIMIT * np.abs(lower)
+    if np.count_nonzero(same := same & np.isfinite(lower)):
+        upper, valid = np.where(same, lower, upper), valid | same
+    if np.count_nonzero(valid) < valid.size:
+        place = tuple(np.argwhere(~valid)[0])
+        low, high = (limits[place] for limits in np.broadcast_arrays(lower, upper))
+        row = f"row {place[0]}, " if valid.ndim == 2 and len(valid) > 1 else ""
         raise ValueError(
             f"{name} must have lower <= upper with a finite number between them, "
-            f"got lower {lower[index]} and upper {upper[index]} at index {index}"
+            f"got lower {low} and upper {high} at {row}index {place[-1]}"
         )
     return lower, upper
-
-
-def merge_near_limits(lower: Floats, upper: Floats) -> Floats:
-    """Return ``upper``, equal to ``lower`` wherever only rounding tells them apart."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        same = np.abs(upper - lower) < SAME_LIMIT * np.abs(lower)
-    return np.where(same, lower, upper) if np.count_nonzero(same) else upper
 
 
 def filled(size: int, value: float) -> Floats:

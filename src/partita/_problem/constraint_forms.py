@@ -129,7 +129,8 @@ def make_rows(constraints: Any, x: Floats, name: str) -> list[Rows]:
             constraints = [constraints]
         elif isinstance(constraints, str) or not isinstance(constraints, Iterable):
             raise TypeError(
-                f"{name} must be {FORMS}, or a sequence of them, got {shown(constraints)}"
+                f"{name} must be {FORMS}, or a sequence of them, "
+                f"got {shown(constraints)}{_hint(constraints)}"
             )
     return [_rows_of(each, x, f"{name}[{index}]") for index, each in enumerate(constraints)]
 
@@ -143,7 +144,12 @@ def _rows_of(constraint: Any, x: Floats, name: str) -> Rows:
         return rows
     if isinstance(constraint, Mapping):
         return _rows_of_dict(constraint, x, name)
-    raise TypeError(f"{name} must be {FORMS}, got {shown(constraint)}")
+    raise TypeError(f"{name} must be {FORMS}, got {shown(constraint)}{_hint(constraint)}")
+
+
+def _hint(constraint: Any) -> str:
+    is_rowwise = type(constraint).__name__ == "BlockConstraint"
+    return "; that kind is for constraints= of minimize_batch and minimize_blocks" * is_rowwise
 
 
 def _rows_of_dict(constraint: Mapping[str, Any], x: Floats, name: str) -> Rows:

@@ -65,7 +65,9 @@ class Constraints:
         if len(blocks) == 1 and type(blocks[0]) is np.ndarray:
             return blocks[0].copy()
         jacobian = np.empty((self.m, x.size))
-        return np.concatenate([*map(dense, blocks)], out=jacobian) if blocks else jacobian
+        for block, (_, rows) in zip(blocks, self.parts, strict=True):
+            jacobian[rows] = block if type(block) is np.ndarray else dense(block)
+        return jacobian
 
     def sparse_jacobian(
         self, x: Floats, precise: bool = False

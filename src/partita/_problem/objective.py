@@ -34,9 +34,8 @@ def is_given(derivative: object, name: str) -> bool:
     if isinstance(derivative, str) and derivative in DIFFERENCE_SCHEMES:
         return False
     error = ValueError if isinstance(derivative, str) else TypeError
-    raise error(
-        f"{name} must be callable, None or one of {DIFFERENCE_SCHEMES}, got {shown(derivative)}"
-    )
+    forms = "callable, True, None" if name == "jac" else "callable, None"
+    raise error(f"{name} must be {forms} or one of {DIFFERENCE_SCHEMES}, got {shown(derivative)}")
 
 
 def wants_second_order(derivative: object) -> bool:

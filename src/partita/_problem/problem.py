@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from partita._problem import differences
-from partita._problem.arrays import real_array
+from partita._problem.arrays import real_array, require_finite
 from partita._problem.bounds import make_bounds, move_inside
 from partita._problem.constraints import Constraints, make_constraints
 from partita._problem.objective import Objective
@@ -76,10 +76,7 @@ def make_point(x: Any, name: str = "x0") -> Floats:
             f"{name} must be a number or a vector with at least one entry, got shape {point.shape}"
         )
     point = point.ravel()
-    finite = np.isfinite(point)
-    if np.count_nonzero(finite) < point.size:
-        index = int(finite.argmin())
-        raise ValueError(f"{name} must be finite, got {point[index]} at index {index}")
+    require_finite(point, name)
     return point
 
 

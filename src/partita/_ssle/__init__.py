@@ -4,13 +4,5 @@ from partita._ssle.batch import minimize_batch
 from partita._ssle.interior import find_interior
 from partita._ssle.method import ssle
 from partita._ssle.options import tolerances
-from partita._ssle.warm_start import warm_multipliers, warm_point
 
-__all__ = [
-    "find_interior",
-    "minimize_batch",
-    "ssle",
-    "tolerances",
-    "warm_multipliers",
-    "warm_point",
-]
+__all__ = ["find_interior", "minimize_batch", "ssle", "tolerances"]

@@ -4,25 +4,22 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds
 
 from partita._options import read_options
 from partita._problem.batch import BatchVariables, make_variables
 from partita._problem.batch_compiled import has_double_rows
 from partita._problem.batch_constraints import constraint_list
 from partita._problem.batch_data import is_lazy
-from partita._result import Result, Status
+from partita._result import Result
 from partita._ssle.batch_chunks import ChunkedRun
+from partita._ssle.batch_result import batch_result
 from partita._ssle.batch_run import BatchRun, Functions
 from partita._ssle.batch_watch import BatchWatch
-from partita._ssle.engine import Answers
 from partita._ssle.executors import Workers
 from partita._ssle.options import BatchOptions
-from partita._ssle.warm_start import warm_point
 from partita._threads import resolve_threads, single_threaded_blas
-from partita._typing import Floats, UserFunction
+from partita._typing import UserFunction
 
 
 def minimize_batch(
@@ -66,7 +63,8 @@ def minimize_batch(
         The tolerance on the residuals of the optimality conditions, 1e-7 by default.
     callback : callable, optional
         Called after each round as ``callback(X)`` or ``callback(intermediate_result)``, for the
-        rows in progress, which the result lists as ``rows``. Raising StopIteration ends the run.
+        rows in progress or just finished, which the result lists as ``rows``. Raising
+        StopIteration ends the run.
     threads : int, optional
         By default OMP_NUM_THREADS, or else the usable CPUs; with an `executor`, one per task.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -100,12 +98,7 @@ def minimize_batch(
         chosen = dataclasses.replace(chosen, tol=tol)
     threads = resolve_threads(1 if threads is None and executor is not None else threads)
     workers = Workers(executor)
-    variables = make_variables(x0, bounds, data)
-    if chosen.warm_start is not None:
-        start = warm_point(chosen.warm_start, variables.start.shape)
-        variables = make_variables(
-            start, Bounds(variables.lower, variables.upper), data, "warm_start.x"
-        )
+    variables = make_variables(x0, bounds, data, chosen.warm_start)
     functions = Functions(fun, jac, hess, constraint_list(constraints))
     with BatchWatch(chosen, callback, len(variables.start)) as watch:
         if len(variables.start) and (executor is not None or _needs_chunks(functions, variables)):
@@ -116,7 +109,7 @@ def minimize_batch(
             run = BatchRun(functions, variables, chosen)
             answers = run.solve(threads, watch)
             multipliers = run.rows.split(answers.multipliers)
-    return watch.finish(_make_result(answers, multipliers))
+    return watch.finish(batch_result(answers, multipliers, functions.constraints))
 
 
 def _needs_chunks(functions: Functions, variables: BatchVariables) -> bool:
@@ -125,20 +118,3 @@ def _needs_chunks(functions: Functions, variables: BatchVariables) -> bool:
         return True
     compiled = functions.adapted(variables.start.shape[1]).compiled_parts() is not None
     return compiled and not all(map(has_double_rows, variables.data))
-
-
-def _make_result(answers: Answers, multipliers: list[Floats]) -> Result:
-    counts = np.bincount(answers.status, minlength=len(Status))
-    message = f"{counts[Status.CONVERGED]} of {len(answers.status)} problems converged."
-    for status in list(Status)[1:]:
-        if counts[status]:
-            first = int((answers.status == status).argmax())
-            message += f" {status.name}: {counts[status]}, the first in row {first}."
-    if answers.widened.any():
-        message += (
-            f" The inequalities of {np.count_nonzero(answers.widened)} leave no interior, "
-            "and were widened by less than 1e-9."
-        )
-    fields = {name: getattr(answers, name) for name in Answers.FIELDS}
-    success = answers.status == Status.CONVERGED
-    return Result(message=message, success=success, **fields, multipliers=multipliers)

@@ -19,13 +19,13 @@ from partita._problem.batch_constraints import (
 )
 from partita._problem.batch_data import is_lazy
 from partita._problem.batch_limits import limits_of, make_row_limits
+from partita._problem.warm_start import warm_multipliers
 from partita._result import Status
 from partita._ssle.batch_run import BatchRun, Functions
 from partita._ssle.batch_watch import BatchWatch
 from partita._ssle.engine import Answers
 from partita._ssle.executors import Workers
 from partita._ssle.options import BatchOptions
-from partita._ssle.warm_start import warm_multipliers
 from partita._typing import Floats
 
 # A chunk is at most this large: Dask warns of tasks above 10 MB.

@@ -17,12 +17,12 @@ from partita._problem.batch_compiled import (
 )
 from partita._problem.batch_constraints import BatchConstraints, constraint_list
 from partita._problem.batch_data import Selection
+from partita._problem.warm_start import warm_multipliers
 from partita._result import Status
 from partita._ssle.batch_evaluator import BatchEvaluator
 from partita._ssle.batch_watch import BatchWatch
 from partita._ssle.engine import Answers, Inputs, Settings, drive, make_batch
 from partita._ssle.options import BatchOptions, tolerances
-from partita._ssle.warm_start import warm_multipliers
 from partita._threads import single_threaded_blas
 from partita._typing import Floats
 
@@ -94,6 +94,8 @@ class BatchRun:
         inputs = Inputs(variables.start, *limits, rows.linear, self._warm_multipliers())
         self._batch = make_batch(inputs, self.answers, settings)
         self._stop: Status | None = None
+        # For reports: how many problems they have covered, and which of those were still running.
+        self._seen, self._unfinished = 0, np.empty(0, np.intp)
         self._probes = np.zeros(0 if settings.has_gradient else p, np.int64)
 
     def solve(self, threads: int, watch: BatchWatch) -> Answers:
@@ -107,11 +109,11 @@ class BatchRun:
                 self._solve_concurrently(min(threads, p // self._slots), watch)
             else:
                 self._solve_tile(threads, watch)
-        self.answers.nfev[: len(self._probes)] += self._probes
         if self._stop is not None:
             self.answers.status[self._batch.taken :] = self._stop
-        else:
-            watch.show(p)
+        elif watch.active:
+            self._report([], watch)
+        self.answers.nfev[: len(self._probes)] += self._probes
         return self.answers
 
     def _warm_multipliers(self) -> tuple[Floats, Floats] | None:
@@ -123,13 +125,22 @@ class BatchRun:
 
     def _look(self, tiles: list[core.Tile], watch: BatchWatch, iterated: bool) -> Status | None:
         if self._stop is None and iterated and watch.active:
-            rows = np.sort(np.concatenate([tile.snapshot() for tile in tiles]))
-            status = watch.report(self._batch.taken - len(rows), self.answers, rows)
+            status = self._report(tiles, watch)
         else:
             status = watch.check_clock()
         if status is not None and self._stop is None:
             self._stop = status
         return self._stop
+
+    def _report(self, tiles: list[core.Tile], watch: BatchWatch) -> Status | None:
+        """Reports the tiles' problems that have iterated, and all that ended since last time."""
+        running, taken = [tile.snapshot() for tile in tiles], self._batch.taken
+        recent = np.concatenate([self._unfinished, np.arange(self._seen, taken)])
+        ended = self.answers.status[recent] != core.RUNNING
+        self._unfinished, self._seen = recent[~ended], taken
+        moved = [rows[self.answers.nit[rows] > 0] for rows in running]
+        rows = np.sort(np.concatenate([recent[ended], *moved]))
+        return watch.report(taken - len(self._unfinished), self.answers, rows, probes=self._probes)
 
     def _solve_tile(self, threads: int, watch: BatchWatch | None) -> None:
         """With NumPy functions. A tile without a `watch` only obeys the one that has."""

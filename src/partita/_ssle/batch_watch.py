@@ -8,7 +8,8 @@ from typing import Any
 from partita._monitor import Monitor
 from partita._options import Options
 from partita._result import Result, Status
-from partita._typing import UserFunction
+from partita._ssle.engine import Answers
+from partita._typing import Indices, UserFunction
 
 # The plain bar is redrawn at most this often, in seconds.
 _REDRAW_INTERVAL = 0.2
@@ -60,18 +61,22 @@ class BatchWatch:
         if self._bar is not None:
             self._bar.close()
 
-    def report(self, finished: int, answers: Any, rows: Any, offset: int = 0) -> Status | None:
-        """Shows that `finished` problems are done, and reports `rows` of the answers."""
-        self.show(finished)
-        if not self.monitor.active or not len(rows):
-            return self.check_clock()
-        names = ("x", "fun", "nit", "constr_violation", "optimality")
-        fields = {name: getattr(answers, name)[rows] for name in names}
-        return self.monitor.report(rows=rows + offset, **fields)
+    def report(
+        self, finished: int, answers: Answers, rows: Indices, offset: int = 0, probes: Any = ()
+    ) -> Status | None:
+        """Shows that `finished` problems are done, and reports `rows` of the answers.
 
-    def show(self, finished: int) -> None:
+        `offset` is the answers' first problem, and `probes` the calls that their `nfev` lacks.
+        """
         if self._bar is not None:
             self._bar.update(finished - self._bar.n)
+        if not self.monitor.active or not len(rows):
+            return self.check_clock()
+        names = ("x", "fun", "nit", "nfev", "constr_violation", "optimality")
+        fields = {name: getattr(answers, name)[rows] for name in names}
+        if len(probes):
+            fields["nfev"] += probes[rows]
+        return self.monitor.report(rows=rows + offset, **fields)
 
     def seconds_left(self, most: float) -> float:
         return max(min(self.monitor.deadline - time.monotonic(), most), 0.0)

@@ -76,11 +76,13 @@ class Answers:
         self.nit: NDArray[np.int64] = counts[1]
         self.nfev: NDArray[np.int64] = counts[2]
         self.njev: NDArray[np.int64] = counts[3]
+        # The most violated row of each problem, or −1. It stands apart, as no result keeps it.
+        self.worst_row = np.zeros(p, np.int64)
         self.widened: Mask = np.zeros(p, bool)
         self.status.fill(core.RUNNING)
 
     def place(self, rows: slice, part: "Answers") -> None:
-        for name in self.FIELDS:
+        for name in (*self.FIELDS, "worst_row"):
             getattr(self, name)[rows] = getattr(part, name)
 
 

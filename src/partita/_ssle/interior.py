@@ -1,6 +1,6 @@
 """The feasibility phase on its own, for the methods that must start inside."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from partita._core import ssle as core
 from partita._monitor import Monitor
 from partita._problem import Problem
 from partita._result import Status
-from partita._ssle.engine import Answers, Inputs, Settings, make_batch, widened_limits
-from partita._ssle.options import DEFAULT_MAXITER
+from partita._ssle.engine import Answers, drive, make_batch, widened_limits
+from partita._ssle.options import SsleOptions
+from partita._ssle.single_evaluator import SingleEvaluator, single_inputs, single_settings
 from partita._typing import Floats
 
 
@@ -28,33 +29,28 @@ class Interior:
     upper: Floats
 
 
+class _UntilInside(SingleEvaluator):
+    def objective(self, tile: core.Tile) -> None:
+        """The engine asks for the objective only once it is inside."""
+        tile.stop(core.RUNNING)
+
+
 def find_interior(problem: Problem, monitor: Monitor | None = None) -> Interior:
     """Finds a point inside the inequalities without calling the objective. Ignores equalities."""
     rows = problem.constraints
-    settings = Settings(
-        tol=None,
-        maxiter=DEFAULT_MAXITER,
-        published=False,
-        linear=bool(rows.linear.all()),
+    settings = replace(
+        single_settings(problem, SsleOptions()),
         has_gradient=True,
-        has_jacobian=rows.has_jacobian,
         has_objective_hessian=False,
         has_row_hessians=False,
     )
-    limits = (problem.lower, problem.upper, rows.lower, rows.upper)
     answers = Answers(np.empty((1, problem.n)), rows.m)
-    batch = make_batch(Inputs(problem.start, *limits, np.empty(0), None), answers, settings)
-    tile = core.Tile(batch, 1, 1, False)
-    while stage := tile.advance():
-        if stage == core.OBJECTIVE:
-            tile.stop(core.RUNNING)
-        elif monitor is not None and monitor.out_of_time():
-            tile.stop(Status.TIME_LIMIT)
-        elif stage == core.CONSTRAINTS:
-            tile.deliver(rows.values(tile.points[0]))
-        else:
-            precise = not rows.has_jacobian and bool(tile.precise[0])
-            tile.deliver(None, rows.jacobian(tile.points[0], precise))
+    batch = make_batch(single_inputs(problem), answers, settings)
+
+    def watch(_iterated: bool) -> Status | None:
+        return Status.TIME_LIMIT if monitor is not None and monitor.out_of_time() else None
+
+    drive(batch, core.Tile(batch, 1, 1, False), _UntilInside(problem, settings), None, watch)
     status = None if answers.status[0] == core.RUNNING else Status(answers.status[0])
     lower, upper = widened_limits(rows.lower, rows.upper, answers.widened)
     return Interior(

@@ -5,11 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from partita._problem import make_point, make_problem
+from partita._problem.warm_start import warm_point
 from partita._result import Result
 from partita._ssle.blocks import solve_structured
 from partita._ssle.options import read_scipy_options
 from partita._ssle.single import SingleRun
-from partita._ssle.warm_start import warm_point
 from partita._typing import UserFunction
 
 

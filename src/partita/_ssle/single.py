@@ -1,4 +1,4 @@
-"""One problem on the engine: a batch of one, evaluated through the canonical problem."""
+"""One problem on the engine: its run, its records and its result."""
 
 from contextlib import nullcontext
 from typing import Any
@@ -9,10 +9,11 @@ from partita._core import ssle as core
 from partita._monitor import Monitor
 from partita._problem import Problem
 from partita._problem.arrays import EPSILON
+from partita._problem.warm_start import warm_multipliers
 from partita._result import Result, Status, make_result
-from partita._ssle.engine import Answers, Inputs, Settings, drive, make_batch, widened_limits
-from partita._ssle.options import SsleOptions, tolerances
-from partita._ssle.warm_start import warm_multipliers
+from partita._ssle.engine import Answers, drive, make_batch
+from partita._ssle.options import DEFAULT_MAXITER, SsleOptions, tolerances
+from partita._ssle.single_evaluator import SingleEvaluator, single_inputs, single_settings
 from partita._threads import single_threaded_blas
 from partita._typing import Floats, UserFunction
 
@@ -27,69 +28,16 @@ NOT_SMOOTH = (
 WIDENED = "The inequalities leave no interior, so they were widened by less than 1e-9."
 
 
-class _Evaluator:
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self._problem, self._settings = problem, settings
-        self._objective, self._rows = problem.objective, problem.constraints
-        self._differences = not (settings.has_gradient and settings.has_jacobian)
-
-    @property
-    def precision(self) -> float:
-        return max(self._objective.precision, self._rows.precision)
-
-    def constraints(self, tile: core.Tile) -> None:
-        tile.deliver(self._rows.values(tile.points[0]))
-
-    def objective(self, tile: core.Tile) -> None:
-        tile.deliver(np.array(self._objective.value(tile.points[0])))
-
-    def jacobian(self, tile: core.Tile) -> None:
-        precise = self._differences and bool(tile.precise[0])
-        tile.deliver(None, self._rows.jacobian(tile.points[0], precise))
-
-    def derivatives(self, tile: core.Tile) -> None:
-        x, rows, settings = tile.points[0], self._rows, self._settings
-        precise = self._differences and bool(tile.precise[0])
-        if settings.has_gradient:
-            gradient = self._objective.gradient(x)
-        elif tile.widened[0]:
-            lower, upper = widened_limits(rows.lower, rows.upper, tile.widened)
-            gradient = self._problem.feasible_gradient(x, precise, lower[0], upper[0])
-        else:
-            gradient = self._problem.feasible_gradient(x, precise)
-        hessian = self._objective.hessian(x) if settings.has_objective_hessian else None
-        if settings.has_row_hessians:
-            curved = rows.hessian(x, tile.weights[0])
-            hessian = curved if hessian is None else hessian + curved
-        tile.deliver(
-            gradient,
-            rows.jacobian(x, precise) if rows.m else None,
-            None if hessian is None else np.ascontiguousarray(hessian),
-        )
-
-
 class SingleRun:
     """The engine, set up for one problem."""
 
     def __init__(
         self, problem: Problem, options: SsleOptions, callback: UserFunction | None
     ) -> None:
-        objective, rows = problem.objective, problem.constraints
-        linear = np.count_nonzero(rows.linear) == rows.m
         self._problem, self._options = problem, options
-        self._settings = Settings(
-            tol=options.tol,
-            maxiter=options.iteration_limit,
-            published=options.variant == "published",
-            linear=bool(linear),
-            has_gradient=objective.has_gradient,
-            has_jacobian=rows.has_jacobian,
-            has_objective_hessian=objective.has_hessian,
-            has_row_hessians=rows.has_hessian and not linear,
-        )
-        limits = (problem.lower, problem.upper, rows.lower, rows.upper)
-        inputs = Inputs(problem.start, *limits, np.empty(0), self._warm_multipliers())
-        self._answers = Answers(np.empty((1, problem.n)), rows.m, detailed=True)
+        self._settings = single_settings(problem, options)
+        inputs = single_inputs(problem, self._warm_multipliers())
+        self._answers = Answers(np.empty((1, problem.n)), problem.constraints.m, detailed=True)
         self._batch = make_batch(inputs, self._answers, self._settings)
         self._tile = core.Tile(self._batch, 1, 1, False)
         self._monitor = Monitor(options, callback)
@@ -97,7 +45,7 @@ class SingleRun:
         self._has_iterate = False
 
     def solve(self) -> Result:
-        evaluator = _Evaluator(self._problem, self._settings)
+        evaluator = SingleEvaluator(self._problem, self._settings)
         watched = self._monitor.active or self._options.time_limit is not None
         watch = self._watch if watched else None
         with single_threaded_blas() if self._problem.n in _ONE_BLAS_THREAD else nullcontext():
@@ -150,16 +98,32 @@ class SingleRun:
         notes = [WIDENED] if answers.widened[0] else []
         if status is Status.INFEASIBLE:
             notes.append(rows.describe_unmet(values))
-        elif status is Status.NOT_FINITE and not np.isfinite(values).all():
-            notes.append(f"It was {rows.describe(~np.isfinite(values))}, at the start.")
         elif status is Status.NOT_FINITE:
-            notes.append("It was the objective or a derivative, at the first feasible point.")
+            notes.append(f"It was {self._not_finite()}.")
         elif status is Status.STALLED and np.isnan(answers.fun[0]):
             notes.append("Rounding still leaves none at this size: state them as equalities.")
-        elif status in (Status.STALLED, Status.ITERATION_LIMIT):
+        elif is_unexplained(status, self._options):
             notes.append(NOT_SMOOTH)
         precision = max(self._problem.objective.precision, rows.precision)
         if precision > EPSILON and self._options.tol is None:
             tol = tolerances(None, precision)[0]
             notes.append(f"A function returns less than double precision, so tol is {tol:.1g}.")
         return " ".join(notes)
+
+    def _not_finite(self) -> str:
+        answers, rows = self._answers, self._problem.constraints
+        if (broken := ~np.isfinite(answers.row_values[0])).any():
+            return f"{rows.describe(broken)}, at the start"
+        if not answers.njev[0]:
+            return "the objective, at the first feasible point"
+        if (broken := np.asarray(~np.isfinite(rows.jacobian(answers.x[0])).all(axis=1))).any():
+            return f"the Jacobian of {rows.describe(broken)}"
+        given = self._settings.has_objective_hessian or self._settings.has_row_hessians
+        return "the objective's gradient" + " or a Hessian" * given
+
+
+def is_unexplained(status: Status, options: SsleOptions) -> bool:
+    """Whether a run fell short for some other reason than the user's own `maxiter` or `tol`."""
+    if status is Status.ITERATION_LIMIT:
+        return options.iteration_limit >= DEFAULT_MAXITER
+    return status is Status.STALLED and options.tol != 0

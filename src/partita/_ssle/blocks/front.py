@@ -14,7 +14,6 @@ from partita._result import Result
 from partita._ssle.blocks.phases import Solve
 from partita._ssle.blocks.rowwise import RowwiseModel
 from partita._ssle.options import SsleOptions
-from partita._ssle.warm_start import warm_point
 from partita._threads import resolve_threads
 from partita._typing import UserFunction
 
@@ -91,12 +90,9 @@ def minimize_blocks(
         chosen = dataclasses.replace(chosen, tol=tol)
     monitor, threads = Monitor(chosen, callback), resolve_threads(threads)
     objective = BatchObjective(fun, jac, None)
-    variables = make_variables(x0, bounds, data)
+    variables = make_variables(x0, bounds, data, chosen.warm_start)
     if not len(variables.start):
         raise ValueError(f"x0 must have at least one block, got shape {variables.start.shape}")
-    if chosen.warm_start is not None:
-        start = warm_point(chosen.warm_start, variables.start.shape)
-        variables = make_variables(start, bounds, data, "warm_start.x")
     variables = dataclasses.replace(variables, data=tuple(map(np.asarray, variables.data)))
     model = RowwiseModel(objective, variables, constraints, linking)
     return monitor.finish(Solve(model, chosen, monitor, threads).result())

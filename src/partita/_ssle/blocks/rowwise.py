@@ -13,8 +13,8 @@ from partita._problem.batch_constraints import BatchConstraints, Probing
 from partita._problem.batch_data import Selection
 from partita._problem.batch_limits import limits_of
 from partita._problem.differences import typical_sizes
+from partita._problem.warm_start import warm_multipliers
 from partita._ssle.blocks.model import MOST_LINKS, Group, Links, Model, Multipliers, next_group
-from partita._ssle.warm_start import warm_multipliers
 from partita._typing import Floats, Indices, Mask
 
 # Gathering the data of more than this share of the blocks costs more than evaluating them all.

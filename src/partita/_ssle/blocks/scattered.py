@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from partita._problem import Problem
+from partita._problem.warm_start import warm_multipliers
 from partita._ssle.blocks.detection import LINKING, Pattern, Structure
 from partita._ssle.blocks.model import (
     Columns,
@@ -17,7 +18,6 @@ from partita._ssle.blocks.model import (
     next_group,
     substitutions,
 )
-from partita._ssle.warm_start import warm_multipliers
 from partita._typing import Floats, Indices, Mask
 
 

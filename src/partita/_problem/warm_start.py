@@ -1,16 +1,18 @@
-"""The multipliers of an earlier result, checked against the new problem."""
+"""The point and multipliers of an earlier result, checked against the new problem."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from partita._problem.arrays import real_array
+from partita._problem.arrays import real_array, require_finite
 from partita._typing import Floats
 
 
 def warm_point(earlier: Mapping[str, Any], shape: tuple[int, ...]) -> Floats:
-    return _shaped(earlier["x"], shape, "x")
+    point = _shaped(earlier["x"], shape, "x")
+    require_finite(point, "warm_start.x")
+    return point
 
 
 def warm_multipliers(

@@ -1,0 +1,41 @@
+"""A batch's result, and the message that sums up its problems."""
+
+from typing import Any
+
+import numpy as np
+
+from partita._problem.batch_constraints import stacking_order
+from partita._result import Result, Status
+from partita._ssle.engine import Answers
+from partita._typing import Floats
+
+
+def batch_result(answers: Answers, multipliers: list[Floats], constraints: list[Any]) -> Result:
+    counts = np.bincount(answers.status, minlength=len(Status))
+    owners = [i for i in stacking_order(constraints) for _ in range(multipliers[i].shape[1])]
+    message = f"{counts[Status.CONVERGED]} of {len(answers.status)} problems converged."
+    for status in list(Status)[1:]:
+        if counts[status]:
+            first = int((answers.status == status).argmax())
+            cause = _cause(answers, first, owners)
+            message += f" {status.name}: {counts[status]}, the first in row {first}{cause}."
+    if answers.widened.any():
+        message += (
+            f" The inequalities of {np.count_nonzero(answers.widened)} leave no interior, "
+            "and were widened by less than 1e-9."
+        )
+    fields = {name: getattr(answers, name) for name in Answers.FIELDS}
+    success = answers.status == Status.CONVERGED
+    return Result(message=message, success=success, **fields, multipliers=multipliers)
+
+
+def _cause(answers: Answers, problem: int, owners: list[int]) -> str:
+    """What a failed problem has to blame. `owners` gives the constraint of each stacked row."""
+    status, row = answers.status[problem], answers.worst_row[problem]
+    if status == Status.INFEASIBLE and row >= 0:
+        return f", which could not meet constraints[{owners[row]}]"
+    if status != Status.NOT_FINITE:
+        return ""
+    if not answers.nfev[problem]:
+        return f", from constraints[{owners[row]}]" if row >= 0 else ", from a constraint"
+    return ", from a derivative" if answers.njev[problem] else ", from fun"

@@ -64,6 +64,7 @@ static inline void cell_answer(const ssle_cell *cell, const ssle_batch *batch, i
     const lane *q = answer_point(cell, index, status);
     ptrdiff_t n = batch->n, m = batch->m, problem = cell->problem[index];
     bool iterate = q == run->pack.point;
+    const lane *gradient = run->exploring >> index & 1u ? run->first_gradient : run->pack.gradient;
     bool rows_known = q != run->trial || !(run->wants_constraints >> index & 1u);
     const double *lower = rows_at(batch->limits.row_lower, problem);
     const double *upper = rows_at(batch->limits.row_upper, problem);
@@ -85,7 +86,7 @@ static inline void cell_answer(const ssle_cell *cell, const ssle_batch *batch, i
     for (ptrdiff_t i = 0; i < n; i++) {
         answers->x[problem * n + i] = LANE(q[i], index);
         if (answers->gradient)
-            answers->gradient[problem * n + i] = iterate ? LANE(run->pack.gradient[i], index) : NAN;
+            answers->gradient[problem * n + i] = iterate ? LANE(gradient[i], index) : NAN;
         answers->bound_multipliers[problem * n + i] = iterate ? LANE(run->estimate[i], index) : 0.0;
     }
     answers->value[problem] = iterate ? LANE(run->value, index) : NAN;

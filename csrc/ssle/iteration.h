@@ -2,10 +2,10 @@
 #ifndef PARTITA_SSLE_ITERATION_H
 #define PARTITA_SSLE_ITERATION_H
 
+#include "ssle/doubts.h"
 #include "ssle/probes.h"
-#include "ssle/progress.h"
 
-/* An exactly stationary start may be a maximum, so this many trials look for a lower point. */
+/* A stationary start may be a maximum, so this many trials look for a lower point. */
 enum { EXPLORING_TRIALS = 3 };
 
 /* The rows' values are in `trial`. */
@@ -126,43 +126,15 @@ static inline void on_derivatives(ssle_run *run, run_scratch *scratch, lane_mask
         move_to_trial(run, scratch, moves);
 }
 
-/* Stands a made-up gradient in for a zero one, so that the next search tries some direction. */
-static inline void explore(ssle_run *run, lane_mask mask) {
-    ssle_pack *pack = &run->pack;
-    for (ptrdiff_t i = 0; i < pack->shape->n; i++)
-        assign(mask, &pack->gradient[i], 0.1 * scattered((uint64_t)i) * pack->inverse_size[i]);
-    run->exploring |= mask;
-    run->wants_direction |= mask;
-}
-
-/* Ends the lanes that pass the stopping test, unless there is a doubt to clear up first. */
-static inline void on_converged(ssle_run *run, lane_mask mask) {
-    lane_mask rough = mask & has_rough_derivatives(run);
-    lane_mask flat = mask & ~rough & ~positive(run->memory.variation) & ~run->has_stepped &
-                     ~reaches(run->iterations, run->settings->max_iterations);
-    if (run->settings->published)
-        flat = 0;
-    /* f fell on the way from one zero gradient to another, so they cannot be trusted. */
-    lane_mask contradicted = mask & ~rough & run->has_stepped & ~positive(run->memory.variation) &
-                             below(run->value, run->memory.first_value);
-    run_end(run, contradicted, STATUS_STALLED);
-    mask &= ~contradicted;
-    if (rough)
-        plan_refresh(run, rough);
-    if (flat)
-        explore(run, flat);
-    run_end(run, mask & ~rough & ~flat, STATUS_CONVERGED);
-}
-
 /* One factorisation and its first two solves, with the stopping test between them. */
 static inline void on_iterate(ssle_run *run, run_scratch *scratch) {
     lane_mask asked = run->wants_direction, mask = plan_predict(run, scratch, asked);
     run->wants_direction = 0;
     run->failed |= asked & ~mask;
-    lane_mask converged =
+    lane_mask passed =
         mask & ~run->exploring & has_converged(run, scratch->floors, scratch->change, 0);
-    on_converged(run, converged);
-    mask &= ~converged;
+    if (passed)
+        mask &= ~on_passing(run, scratch->change, passed);
     mask &= ~progress_mend_curvature(run, mask);
     plan_precision(run, mask);
     mask = progress_check(run, scratch->floors, mask);
@@ -179,6 +151,8 @@ static inline void on_iterate(ssle_run *run, run_scratch *scratch) {
 /* Goes on until every lane needs an evaluation or the caller's attention. */
 static inline void run_settle(ssle_run *run, run_scratch *scratch) {
     while (run->failed | run->wants_direction) {
+        if (run->failed & run->exploring)
+            after_exploring(run, scratch);
         if (run->failed)
             progress_recover(run, scratch);
         if (run->wants_direction)

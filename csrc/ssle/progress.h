@@ -145,23 +145,18 @@ static inline lane_mask progress_mend_curvature(ssle_run *run, lane_mask mask) {
 
 /* A failed search first gets precise derivatives, then a fresh H for as long as that pays. */
 static inline void progress_recover(ssle_run *run, run_scratch *scratch) {
-    ssle_pack *pack = &run->pack;
     lane_mask mask = run->failed;
     run->failed = 0;
     run->measuring &= ~mask;
 
-    /* Exploring found no way down, so the start stands, with its true gradient of zero. */
-    lane_mask explored = mask & run->exploring;
-    fill_all(explored, pack->shape->n, pack->gradient, ZERO);
-    lane_mask rough = mask & ~explored & has_rough_derivatives(run);
+    lane_mask rough = mask & has_rough_derivatives(run);
     plan_refresh(run, rough);
     assign(rough, &run->memory.idle, ZERO);
     mask &= ~rough;
 
     lane worthwhile =
         CLEAR_OF_NOISE * run->search.noise + 1e-2 * run->settings->tolerance * lane_abs(run->value);
-    lane_mask retrying =
-        mask & ~explored & (~run->was_reset | below(worthwhile, run->memory.reset_merit));
+    lane_mask retrying = mask & (~run->was_reset | below(worthwhile, run->memory.reset_merit));
     /* A wavy objective can pass for a kink, so the last resort is to search without that idea. */
     lane_mask doubting = mask & ~retrying & run->has_kink;
     run->has_kink &= ~doubting;

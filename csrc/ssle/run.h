@@ -61,12 +61,13 @@ typedef struct {
     lane_mask ended;   /* with `status` */
 
     /* What `trial` is, if not a step of the search. */
-    lane_mask starting;   /* a start */
-    lane_mask refreshing; /* the point itself, for more precise derivatives */
-    lane_mask exploring;  /* a look for a way down from a start that is exactly stationary */
-    lane_mask probing;    /* a probe for H */
-    lane_mask learning;   /* a refused step, from which H will learn */
-    lane_mask measuring;  /* x + d, for the published variant's correction */
+    lane_mask starting;     /* a start */
+    lane_mask refreshing;   /* the point itself, for more precise derivatives */
+    lane_mask exploring;    /* a look for a way down from a start that is stationary */
+    lane_mask looking_back; /* the same, the other way */
+    lane_mask probing;      /* a probe for H */
+    lane_mask learning;     /* a refused step, from which H will learn */
+    lane_mask measuring;    /* x + d, for the published variant's correction */
 
     lane_mask has_point; /* `pack.point` and `value` are an iterate */
     lane_mask warm;      /* started with multipliers, which are in `estimate` */
@@ -81,16 +82,17 @@ typedef struct {
     lane_mask diverged;                  /* once already, with its equalities unmet */
 
     lane value, trial_value;
-    lane *trial;         /* (n + m) */
-    ssle_step direction; /* d, and the multipliers to take with it */
-    lane *arc;           /* (n) */
-    lane *lambda;        /* (sides) the multipliers of d, in the published variant */
-    lane *penalty;       /* (equalities) weights of the merit function f + Σ ν |h| */
-    lane *learned;       /* (n, n) the part of H that is not given, if only a part is */
-    lane *estimate;      /* (n + m) the multipliers that the residuals belong to */
-    lane probed;         /* the variable of the latest probe */
-    lane centring;       /* τ */
-    lane reach;          /* the relative length that the first step aims for */
+    lane *trial;          /* (n + m) */
+    ssle_step direction;  /* d, and the multipliers to take with it */
+    lane *arc;            /* (n) */
+    lane *lambda;         /* (sides) the multipliers of d, in the published variant */
+    lane *penalty;        /* (equalities) weights of the merit function f + Σ ν |h| */
+    lane *learned;        /* (n, n) the part of H that is not given, if only a part is */
+    lane *estimate;       /* (n + m) the multipliers that the residuals belong to */
+    lane *first_gradient; /* (n) at the latest start */
+    lane probed;          /* the variable of the latest probe */
+    lane centring;        /* τ */
+    lane reach;           /* the relative length that the first step aims for */
     ssle_search search;
     ssle_memory memory;
     ssle_residuals residuals;
@@ -125,6 +127,7 @@ static inline void run_carve(ssle_run *run, const ssle_shape *shape, const ssle_
     run->penalty = take_lanes(memory, shape->equalities);
     run->learned = take_lanes(memory, is_partly_given(shape) ? n * n : 0);
     run->estimate = take_lanes(memory, n + shape->m);
+    run->first_gradient = take_lanes(memory, n);
 }
 
 static inline void run_scratch_carve(run_scratch *scratch, const ssle_shape *shape, arena *memory) {

@@ -172,7 +172,9 @@ static inline void search_on_objective(ssle_run *run, lane_mask mask) {
     lane_mask finite = is_finite(rise);
     lane fraction = pick(run->has_stepped, splat(SUFFICIENT_DECREASE), splat(FIRST_DECREASE));
     lane_mask accepted = at_most(rise, search->noise - fraction * promise);
-    accepted &= ~run->exploring | below(rise, -search->noise);
+    /* An exploring search's promise is made up, so any clear fall will do. */
+    accepted = (accepted & ~run->exploring) |
+               (run->exploring & below(rise, -CLEAR_OF_NOISE * search->noise));
 
     /* Backtracking that does not help, at a size that rounding could explain, has met noise. */
     lane_mask doubtful = mask & ~accepted & ~run->exploring & reaches(search->rejections, 2);

@@ -18,6 +18,7 @@ static inline void start_at_trial(ssle_run *run, lane_mask mask) {
     run->wants_constraints |= mask;
     run->refreshing &= ~mask;
     run->exploring &= ~mask;
+    run->looking_back &= ~mask;
     run->measuring &= ~mask;
     run->probing &= ~mask;
     run->learning &= ~mask;
@@ -121,6 +122,7 @@ static inline void start_model(ssle_run *run, lane_mask mask) {
     lane pull = largest_product(pack->shape->n, pack->gradient, pack->typical);
     assign(~positive(pull), &pull, ONE);
     start_memory(run, mask);
+    assign_all(mask, pack->shape->n, run->first_gradient, pack->gradient);
     assign(mask, &run->memory.noise, ZERO);
     assign(mask & ~run->has_point, &run->memory.first_value, run->value);
     assign(mask & ~run->has_point, &run->memory.first_pull, lane_max(pull, ONE));

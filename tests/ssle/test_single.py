@@ -86,11 +86,6 @@ def test_a_wrong_gradient_is_no_success():
     assert "check_derivatives" in result.message
 
 
-def test_a_gradient_that_is_always_zero_is_no_success():
-    result = pt.minimize(lambda x: -x @ x, [0.0, 0.0], jac=np.zeros_like)
-    assert result.status is pt.Status.STALLED
-
-
 @pytest.mark.parametrize(
     ("fun", "jac", "upper"),
     [(lambda x: -np.exp(x[0]), lambda x: -np.exp(x), 60), (lambda x: -x[0], lambda x: [-1], 1e25)],

@@ -16,6 +16,8 @@ enum { MOST_SHORT_STEPS = 5 };
 /* BFGS can need several iterations to show progress, so only this many without any are a failure.
  */
 enum { MOST_IDLE_ITERATIONS = 8 };
+/* While τ is held f cannot show progress, so H is reset this often on trust. */
+enum { MOST_HELD_RESETS = 6 };
 /* Equalities met this well at some iterate rule out calling the problem infeasible. */
 static const double NEARLY_MET = 1e-6;
 /* The radius grows by this factor whenever a step is as long as it. */
@@ -117,11 +119,16 @@ static inline void progress_conclude(ssle_run *run, run_scratch *scratch, lane_m
     run->jammed |= mask & ~feasible;
 }
 
-/* Starts H again, scaled so that the residual gives a step of length one. */
+/* Starts H again, scaled so that the residual gives a step of length one. While τ is held, the
+   constraints bend within gap / slope of the point, and a step that long is all there is room for.
+ */
 static inline void progress_reset(ssle_run *run, lane_mask mask) {
     if (!mask)
         return;
     lane pull = lane_max(run->residuals.scaled, DBL_EPSILON * DBL_EPSILON * run->memory.variation);
+    lane slope = largest_product(run->pack.shape->n, run->pack.gradient, run->pack.size);
+    lane apex = slope * slope / run->residuals.gap;
+    assign(run->holding & is_finite(apex), &pull, lane_max(apex, pull));
     curvature_reset(run, mask, pick(positive(pull), pull, ONE));
     run->wants_direction |= mask;
 }
@@ -157,6 +164,9 @@ static inline void progress_recover(ssle_run *run, run_scratch *scratch) {
     lane worthwhile =
         CLEAR_OF_NOISE * run->search.noise + 1e-2 * run->settings->tolerance * lane_abs(run->value);
     lane_mask retrying = mask & (~run->was_reset | below(worthwhile, run->memory.reset_merit));
+    lane_mask centring = mask & run->holding & ~reaches(run->memory.held_resets, MOST_HELD_RESETS);
+    count_up(centring, &run->memory.held_resets);
+    retrying |= centring;
     /* A wavy objective can pass for a kink, so the last resort is to search without that idea. */
     lane_mask doubting = mask & ~retrying & run->has_kink;
     run->has_kink &= ~doubting;

@@ -45,6 +45,7 @@ typedef struct {
     lane funnel;       /* the violation below which the penalty weights may fall */
     lane last_t;       /* of the last step taken */
     lane misfit;       /* H's error along that step, as a share of the decrease that it promised */
+    lane held_resets;  /* of H while τ was held */
     lane updates;      /* of the quasi-Newton matrix since it was reset */
 } ssle_memory;
 

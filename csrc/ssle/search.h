@@ -146,7 +146,11 @@ static inline void search_reject(ssle_run *run, lane_mask mask, lane rise) {
     lane_mask clear = mask & is_finite(rise) & below(CLEAR_OF_NOISE * search->noise, rise);
     lane_mask smooth = clear & agree(bend, search->bend);
     assign(smooth, &memory->bend, lane_max(bend, memory->bend));
-    assign(smooth & ~run->has_stepped, &memory->variation, lane_max(bend, memory->variation));
+    /* A start near a minimum has only its bend to show how f varies. Along an arc, that bend is
+       the constraints'. */
+    lane_mask straight = ~positive(relative_length(&run->pack, run->arc));
+    assign(smooth & straight & ~run->has_stepped, &memory->variation,
+           lane_max(bend, memory->variation));
 
     /* The gradient beyond a kink teaches BFGS to go along it, which no shorter step would. */
     lane_mask kinked =

@@ -23,6 +23,8 @@ static inline void start_at_trial(ssle_run *run, lane_mask mask) {
     run->probing &= ~mask;
     run->learning &= ~mask;
     run->holding &= ~mask;
+    run->only_backtracks &= ~mask;
+    run->has_kink &= ~mask;
     run->has_probed &= ~mask;
     fill_all(mask, run->pack.shape->sides, run->direction.sides, ZERO);
     fill_all(mask, run->pack.shape->equalities, run->direction.equalities, ZERO);
@@ -34,8 +36,6 @@ static inline void start_afresh(ssle_run *run, lane_mask mask) {
     run->has_point &= ~mask;
     run->warm = run->settings->warm ? run->warm | mask : 0;
     run->has_stepped &= ~mask;
-    run->only_backtracks &= ~mask;
-    run->has_kink &= ~mask;
     run->asks_precise &= ~mask;
     run->has_precise &= ~mask;
     run->met_equalities &= ~mask;
@@ -124,6 +124,7 @@ static inline void start_model(ssle_run *run, lane_mask mask) {
     start_memory(run, mask);
     assign_all(mask, pack->shape->n, run->first_gradient, pack->gradient);
     assign(mask, &run->memory.noise, ZERO);
+    assign(mask, &run->memory.held_resets, ZERO);
     assign(mask & ~run->has_point, &run->memory.first_value, run->value);
     assign(mask & ~run->has_point, &run->memory.first_pull, lane_max(pull, ONE));
     run->was_reset &= ~mask;

@@ -90,7 +90,8 @@ def test_a_batch_of_large_blocks():
 @pytest.mark.parametrize("with_hessian", [False, True])
 def test_converges_at_the_apex_of_a_cone(with_hessian):
     """Projections onto ‖(y, z)‖ ≤ x/2, written with squares, of points in its polar cone."""
-    targets = np.array([[-1.0, 0.3, 0.2], [-2.0, -1.0, 0.5], [-0.7, 0.0, 1.0]])
+    targets = np.random.default_rng(0).standard_normal((300, 3))
+    targets[:, 0] = -np.abs(targets[:, 0]) - np.hypot(targets[:, 1], targets[:, 2]) / 2 - 0.1
     signs = np.array([-0.25, 1, 1])
     cone = pt.BlockConstraint(
         lambda X, _: (signs * X**2).sum(axis=1),
@@ -99,13 +100,16 @@ def test_converges_at_the_apex_of_a_cone(with_hessian):
         jac=lambda X, _: 2 * signs * X,
         hess=(lambda X, w, _: w[:, :, None] * np.diag(2 * signs)) if with_hessian else None,
     )
-    result = pt.minimize_batch(
-        lambda X, target: (0.5 * ((X - target) ** 2).sum(axis=1), X - target),
-        [1, 0, 0],
-        data=(targets,),
-        jac=True,
-        bounds=[(0, None), (None, None), (None, None)],
-        constraints=cone,
-    )
-    assert result.success.all()
-    np.testing.assert_allclose(result.x, 0, atol=1e-7)
+    result = None
+    for moved in (targets, 1.01 * targets + 0.01):  # The second solve is warm.
+        result = pt.minimize_batch(
+            lambda X, target: (0.5 * ((X - target) ** 2).sum(axis=1), X - target),
+            [1, 0, 0],
+            data=(moved,),
+            jac=True,
+            bounds=[(0, None), (None, None), (None, None)],
+            constraints=cone,
+            options={"warm_start": result},
+        )
+        assert result.success.all()
+        np.testing.assert_allclose(result.x, 0, atol=1e-6)

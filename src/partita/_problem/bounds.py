@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import Bounds
 
 from partita._problem.arrays import EPSILON, real_array, shown
-from partita._typing import Floats
+from partita._typing import Floats, Mask
 
 # A start on a bound moves in by this share of the bound's size or of the interval. Much less
 # would leave an interior method several iterations from a useful slack.
@@ -57,10 +57,9 @@ def checked_limits(lower: Floats, upper: Floats, name: str) -> tuple[Floats, Flo
 
     They are vectors, or matrices with a row for each problem.
     """
-    valid = lower < upper
-    with np.errstate(invalid="ignore", over="ignore"):
-        same = np.abs(upper - lower) <= SAME_LIMIT * np.abs(lower)
-    if np.count_nonzero(same := same & np.isfinite(lower)):
+    valid = _clearly_below(lower, upper)
+    if np.count_nonzero(valid) < valid.size:
+        same = ~(valid | _clearly_below(upper, lower)) & np.isfinite(lower) & np.isfinite(upper)
         upper, valid = np.where(same, lower, upper), valid | same
     if np.count_nonzero(valid) < valid.size:
         place = tuple(np.argwhere(~valid)[0])
@@ -71,6 +70,11 @@ def checked_limits(lower: Floats, upper: Floats, name: str) -> tuple[Floats, Flo
             f"got lower {low} and upper {high} at {row}index {place[-1]}"
         )
     return lower, upper
+
+
+def _clearly_below(low: Floats, high: Floats) -> Mask:
+    """Shrinking, unlike a difference, can neither overflow nor turn infinities into NaN."""
+    return (low < (1 - SAME_LIMIT) * high) & ((1 - SAME_LIMIT) * low < high)
 
 
 def filled(size: int, value: float) -> Floats:

@@ -60,8 +60,13 @@ class BatchOptions(SsleOptions):
     concurrent_callbacks: bool = False
 
 
+_DEFAULTS = SingleOptions()
+
+
 def read_scipy_options(given: Mapping[str, Any]) -> SingleOptions:
     """Also takes the options of SLSQP and trust-constr, so that only `method` has to change."""
+    if not given:
+        return _DEFAULTS
     options = {name: value for name, value in given.items() if name not in _SCIPY_INTERNALS}
     for name, power in _SCIPY_TOLERANCES.items():
         if name in options:

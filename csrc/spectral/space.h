@@ -21,7 +21,7 @@ typedef struct {
     blas_int work_size; /* the room that LAPACK's blocked routines want */
     blas_int *integers; /* (integer_size) scratch */
     blas_int integer_size;
-    double *tridiagonal; /* (4, order) scratch: diagonal, subdiagonal, reflector scales, weights */
+    double *tridiagonal; /* (4, order) scratch: diagonal, subdiagonal, reflector scales, values */
     blas_int found;      /* how many leading eigenpairs the softmax has computed */
     double largest;      /* the block's largest eigenvalue, from the last reduction */
 } spectral_block;

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, linprog
 
@@ -69,6 +69,22 @@ def test_the_dual_and_the_multipliers_prove_the_lower_bound(seed):
     support = w @ np.where(w > 0, upper, lower) + z @ np.where(z > 0, box.ub, box.lb)
     assert result.lower_bound - 1e-11 <= np.vdot(C, X) - support <= result.upper_bound
     assert result.upper_bound - result.lower_bound <= 1e-6 * max(1, abs(result.fun))
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 10**6))
+def test_graded_matrices_in_any_order_keep_their_planted_optimum(seed):
+    """At y the largest eigenvalue is 1, three times, and X with the equation proves it least."""
+    rng = np.random.default_rng(seed)
+    Q, units = np.linalg.qr(rng.standard_normal((6, 6)))[0], rng.permutation(np.logspace(-2, 2, 6))
+    D, (y, row) = np.outer(units, units), rng.standard_normal((2, 5))
+    X, F = Q[:, :3] @ Q[:, :3].T / D, symmetric(rng, 5, 6) * D
+    C = np.eye(6) - Q[:, 3:] @ Q[:, 3:].T * D - np.tensordot(y, F, 1)
+    c = -np.tensordot(F, X) / np.trace(X) - row
+    equation = LinearConstraint(row, row @ y, row @ y)
+    result = pt.minimize_affine_max_eigenvalue(C, F, c, bounds=Bounds(-9, 9), constraints=equation)
+    assert result.success
+    assert result.fun == pytest.approx(1 + c @ y, rel=1e-6, abs=1e-6)
 
 
 def test_diagonal_matrices_give_the_linear_program():
@@ -141,6 +157,8 @@ def test_an_empty_polyhedron_is_infeasible():
     )
     assert result.status is pt.Status.INFEASIBLE
     assert result.upper_bound == np.inf
+    assert "Could not meet constraints[0]; the largest violation is 1." in result.message
+    assert (result.x, result.constr_violation) == (1, 1)
 
 
 @pytest.mark.parametrize("constraint", [NonlinearConstraint(sum, 0, 1), {"type": "eq", "fun": sum}])

@@ -1,17 +1,10 @@
-"""Inputs, options, callbacks and faults, for every eigenvalue solver."""
+"""Inputs, options and callbacks of every eigenvalue solver, beyond what tests/faults covers."""
 
-import multiprocessing
-import os
-import pickle
-import subprocess
-import sys
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import OptimizeWarning
 
 import partita as pt
 from benchmarks.problems import eigenvalues as problems
@@ -42,7 +35,6 @@ def test_reports_agree_with_the_result(solve, capsys):
     assert len(result.history) == result.nit > 0
     assert all(r.lower_bound <= result.fun <= r.upper_bound for r in seen)
     assert len(capsys.readouterr().out.splitlines()) == result.nit + 2
-    assert pickle.loads(pickle.dumps(result)).fun == result.fun
 
 
 @every_solver
@@ -61,6 +53,8 @@ def test_limits_and_the_callback_end_a_run_with_valid_bounds(solve):
         assert result.status is status
         assert result.nit <= 1
         assert result.lower_bound <= optimum <= result.upper_bound
+        assert isinstance(result.multipliers, list)
+        assert result.bound_multipliers.shape == result.x.shape
 
 
 @every_solver
@@ -69,77 +63,21 @@ def test_a_warm_start_from_the_solution_needs_no_iteration(solve):
     again = solve(options={"warm_start": first}, tol=1.01 * first.gap + 1e-9)
     assert again.success
     assert again.nit == 0
-    with pytest.raises(ValueError, match=r"warm_start\['x'\] must be finite and of shape"):
-        solve(options={"warm_start": {"x": np.zeros(5)}})
 
 
 @every_solver
-@pytest.mark.parametrize("kind", [KeyError, FloatingPointError])
-def test_an_exception_in_the_callback_arrives_unchanged(solve, kind):
-    error = kind("mine")
-
-    def callback(x):
-        raise error
-
-    with pytest.raises(kind) as caught:
-        solve(callback=callback)
-    assert caught.value is error
-
-
-@every_solver
-def test_threads_nesting_and_a_destructive_callback_change_nothing(solve):
+def test_a_callback_may_change_the_dual(solve):
     def callback(intermediate_result):
-        intermediate_result.x[...] = intermediate_result.dual[...] = np.nan
-        if intermediate_result.nit == 1:
-            nested.append(solve())
+        intermediate_result.dual[...] = np.nan
 
-    nested = []
-    with ThreadPoolExecutor(2) as pool:
-        results = list(pool.map(lambda given: solve(callback=given), [None, callback]))
-    for result in results + nested:
-        np.testing.assert_array_equal(result.x, results[0].x)
-        np.testing.assert_array_equal(result.dual, results[0].dual)
+    np.testing.assert_array_equal(solve(callback=callback).dual, solve().dual)
 
 
 @every_solver
-def test_bad_options(solve):
-    with pytest.warns(OptimizeWarning, match="'maxiter'"):
-        solve(options={"max_iter": 1, "time_limit": 0})
+def test_the_tolerance_may_be_an_option(solve):
+    assert solve(options={"tol": 0.05}).nit == solve(tol=0.05).nit < solve().nit
     with pytest.raises(ValueError, match="tol must be zero or more"):
         solve(tol=-1)
-
-
-def solve_in_two_blocks():
-    C, F, b = problems.lovasz_theta(35, range(34), range(1, 35))
-    F = [sparse.block_diag([F[[k]].reshape((35, 35))] * 2) for k in range(len(b))]
-    return pt.solve_sdp((sparse.block_diag([C, 2 * C]), F, b), tol=1e-3).fun
-
-
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="this platform cannot fork")
-@pytest.mark.filterwarnings("ignore:.*fork")
-def test_a_forked_child_solves_after_its_parent():
-    expected = solve_in_two_blocks()
-    child = multiprocessing.get_context("fork").Process(
-        target=lambda: os._exit(solve_in_two_blocks() != expected), daemon=True
-    )
-    child.start()
-    child.join(60)
-    assert child.exitcode == 0
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs an enforced address-space limit")
-@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="ASan maps terabytes")
-def test_a_failed_allocation_is_a_memory_error():
-    script = """
-import resource, partita as pt
-from scipy import sparse
-path = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(29000, 29000))
-solve = pt.minimize_max_eigenvalue
-resource.setrlimit(resource.RLIMIT_AS, (2**34, 2**34))
-solve([path], [1])
-"""
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "MemoryError: no memory for the eigenvalue workspace" in done.stderr
 
 
 def frozen(array):
@@ -188,7 +126,7 @@ I = np.eye(2)  # noqa: E741
         (lambda: pt.minimize_max_eigenvalue([np.ones((2, 3))], [1]), "must be a square matrix"),
         (lambda: pt.minimize_max_eigenvalue(np.ones((2, 3)), [1, 1]), r"got shape \(2, 3\)"),
         (lambda: pt.minimize_max_eigenvalue([I * np.nan], [1]), r"entry \(0, 0\) is nan"),
-        (lambda: pt.minimize_max_eigenvalue([I], [np.inf]), r"b\[0\] is inf"),
+        (lambda: pt.minimize_max_eigenvalue([I], [np.inf]), "b must be finite, got inf"),
         (lambda: pt.minimize_max_eigenvalue([1e-300 * I], [1e300]), "too large beside"),
         (lambda: pt.minimize_max_eigenvalue([I * 1j], [1]), "real numbers"),
         (lambda: pt.minimize_max_eigenvalue([I], [1], method="ipm"), "method must be one of"),

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import linalg, sparse, special
 
@@ -24,6 +24,12 @@ def check_certificates(F, b, result, tol):
     assert result.lower_bound == pytest.approx(b @ result.dual / weight, rel=1e-10)
     assert result.lower_bound <= result.fun <= result.upper_bound
     assert result.upper_bound - result.lower_bound <= tol * result.upper_bound
+    # ∇f + F*λ + Z = 0 for a subgradient ∇f ⪰ 0 of trace one, and Z ⪯ 0.
+    (multipliers,), Z = result.multipliers, result.bound_multipliers
+    subgradient = -(F.T @ multipliers).reshape(n, n) - Z
+    assert np.trace(subgradient) == pytest.approx(1)
+    assert min(np.linalg.eigvalsh(subgradient)[0], np.linalg.eigvalsh(-Z)[0]) >= -1e-10
+    assert np.vdot(subgradient + Z, result.x) >= (1 - 2 * tol) * result.fun
 
 
 def test_completion_agrees_with_scs():
@@ -54,6 +60,19 @@ def test_rescaling_and_permuting_change_nothing(seed, exponent):
     result = pt.minimize_max_eigenvalue(F, b)
     check_certificates(F, b, result, 1e-6)
     assert result.fun / 10.0**exponent == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["riapg", "aiapg"])
+@settings(max_examples=5)
+@given(st.integers(0, 10**6), st.integers(-30, 30))
+def test_smoothing_brackets_a_planted_optimum_at_any_scale(method, seed, exponent):
+    F, b, optimum = planted_largest(6, 4, seed)
+    rng, unit = np.random.default_rng(seed), 10.0**exponent
+    rows, order = 10.0 ** rng.integers(-9, 9, 4), rng.permutation(6)
+    F, b = F[:, order][:, :, order] * rows[:, None, None], b * rows * unit
+    result = pt.minimize_max_eigenvalue(F, b, method=method, tol=1e-3)
+    check_certificates(F, b, result, 1e-3)
+    assert result.lower_bound <= optimum * unit <= result.upper_bound
 
 
 def test_a_tight_tolerance_is_reached():
@@ -149,6 +168,7 @@ def test_empty_sets_get_their_status(method, rows, columns, b, cause):
     result = pt.minimize_max_eigenvalue(selectors(3, rows, columns), b, method=method)
     assert result.status is pt.Status.INFEASIBLE
     assert cause in result.message
+    assert (result.multipliers[0].shape, result.bound_multipliers.shape) == ((len(b),), (3, 3))
     assert result.upper_bound == np.inf
 
 

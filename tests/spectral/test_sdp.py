@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -27,6 +27,11 @@ def check_certificates(C, F, b, result, tol=1e-6):
     assert result.lower_bound <= result.fun <= result.upper_bound
     assert b @ result.dual + np.trace(X) * max(excess, 0) <= result.upper_bound + 1e-11 * size
     assert result.upper_bound - result.lower_bound <= tol * size
+    (multipliers,), Z = result.multipliers, result.bound_multipliers
+    np.testing.assert_allclose(
+        (F.T @ multipliers).reshape(X.shape) + Z, C, atol=1e-9 * abs(Z).max()
+    )
+    assert np.trace(X) * max(excess, 0) - np.vdot(Z, X) <= tol * size
 
 
 def cycle(n):
@@ -51,6 +56,38 @@ def test_rescaling_and_permuting_change_nothing(seed, cost_exponent, size_expone
     assert result.success
     unit = 10.0 ** (cost_exponent + size_exponent)
     assert result.fun / unit == pytest.approx(optimum, rel=1e-6, abs=1e-5)
+
+
+def graded(seed, decades):
+    """A planted program in D⁻¹XD⁻¹, where D spans `decades`, and a bound on its trace."""
+    C, F, b, optimum = problems.planted_program(6, 7, seed)
+    D = np.logspace(-decades / 2, decades / 2, 6)
+    return (C * np.outer(D, D), F * np.outer(D, D), b), 2 * b[0] / D[0] ** 2, optimum
+
+
+@settings(max_examples=8)
+@given(st.integers(0, 10**6))
+def test_indices_in_different_units_change_nothing(seed):
+    problem, bound, optimum = graded(seed, 3)
+    result = pt.solve_sdp(problem, trace_bound=bound)
+    assert result.success
+    assert result.fun == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_large_data_do_not_excuse_a_wide_gap_around_a_small_optimum(seed):
+    problem, bound, optimum = graded(seed, 6)
+    result = pt.solve_sdp(problem, trace_bound=bound, options={"maxiter": 60})
+    assert result.lower_bound <= optimum <= result.upper_bound
+    assert not result.success or result.fun == pytest.approx(optimum, rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [1e-12, 1, 1e8, 1e30])
+def test_an_optimum_of_zero_among_data_of_any_size(size):
+    C, F, b, optimum = problems.planted_program(6, 4, seed=1)
+    result = pt.solve_sdp((size * (C - optimum / b[0] * np.eye(6)), F, b))
+    assert result.success
+    assert abs(result.fun) <= 1e-5 * min(size, max(1, 1e-6 * size))
 
 
 @pytest.mark.parametrize("n", [5, 9, 21])
@@ -169,6 +206,8 @@ def test_empty_sets_get_their_status(problem, bound, cause):
     result = pt.solve_sdp(problem, trace_bound=bound)
     assert result.status is pt.Status.INFEASIBLE
     assert cause in result.message
+    assert result.multipliers[0].shape == (len(problem[2]),)
+    assert result.bound_multipliers.shape == (2, 2)
     assert result.lower_bound == -np.inf
 
 
@@ -180,7 +219,19 @@ def test_an_optimum_of_zero(C, trace):
 
 
 @pytest.mark.parametrize(
-    "name", ["mcp100", "mcp124-1", "mcp250-1", "theta1", "theta2", "gpp100", "qap5", "truss1"]
+    "name",
+    [
+        "mcp100",
+        "mcp124-1",
+        "mcp250-1",
+        "theta1",
+        "theta2",
+        "gpp100",
+        "qap5",
+        "truss1",
+        "control1",
+        "hinf1",
+    ],
 )
 def test_sdplib_optima(data_folder, name):
     optimum, digit = problems.sdplib_optima(data_folder)[name]

@@ -120,6 +120,11 @@ def test_a_file_that_ends_early(lines):
         read("\n".join(PLAIN.splitlines()[:lines]).encode())
 
 
+def test_a_file_of_quoted_fields_is_told_that_they_are_comments():
+    with pytest.raises(ValueError, match="last line is a comment"):
+        read(re.sub(r"(\S+)", r'"\1"', PLAIN).encode())
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

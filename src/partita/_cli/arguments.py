@@ -8,7 +8,7 @@ from pathlib import Path
 
 from partita._cli.commands import Exit, info, solve
 from partita._config import version
-from partita._spectral.run import DEFAULT_TOLERANCE
+from partita._spectral import DEFAULT_TOLERANCE
 
 _FILE_HELP = "a problem in the SDPA sparse format, perhaps gzipped; - for standard input"
 _EXIT_CODES = "exit codes: 0 solved, 1 not solved, 2 bad input, 130 interrupted"

@@ -13,9 +13,7 @@ from typing import Any
 from partita._cli import outputs
 from partita._config import show_config
 from partita._result import Result
-from partita._spectral import read_sdpa, solve_sdp
-from partita._spectral.sdp import trace_of
-from partita._spectral.sdpa import SemidefiniteProgram
+from partita._spectral import SemidefiniteProgram, read_sdpa, solve_sdp, trace_of
 
 _SUMMARY_FIELDS = (
     "message",

@@ -11,9 +11,10 @@ from typing import IO, Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from partita._result import Result
-from partita._spectral.layout import eigenvalues
+from partita._typing import Floats
 
 _PICTURE_FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 # Eigenvalues are drawn down to this share of the largest. The rest are zero, as far as is known.
@@ -65,12 +66,22 @@ def draw(path: Path, result: Result, gaps: Sequence[float], title: str) -> None:
     shown = {nit: gap for nit, gap in enumerate(gaps, 1) if 0 < gap < np.inf}
     left.plot(list(shown), list(shown.values()), "o-")
     left.xaxis.set_major_locator(MaxNLocator(integer=True))
-    values = eigenvalues(result.x)[::-1]
+    values = _eigenvalues(result.x)[::-1]
     values = values[values > _SMALLEST_DRAWN * max(values[0], 0)]
     right.set(yscale="log", xlabel="rank", title="Positive eigenvalues of X")
     right.plot(np.arange(1, len(values) + 1), values, ".")
     with _replacing(path) as file:
         figure.savefig(file, format=_format(path))
+
+
+def _eigenvalues(matrix: Floats | sparse.csr_array) -> Floats:
+    """The spectrum of a result's matrix in either form, ascending."""
+    if isinstance(matrix, np.ndarray):
+        return np.asarray(np.linalg.eigvalsh(matrix), dtype=float)
+    labels = connected_components(matrix, directed=False)[1]
+    blocks = np.split(np.argsort(labels), np.cumsum(np.bincount(labels))[:-1])
+    spectra = [np.linalg.eigvalsh(matrix[k][:, k].toarray()) for k in blocks if len(k) > 1]
+    return np.sort(np.concatenate([*spectra, matrix.diagonal()[np.bincount(labels)[labels] == 1]]))
 
 
 def _format(path: Path) -> str:

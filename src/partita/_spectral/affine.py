@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from partita._options import Options, read_options
+from partita._options import read_options
 from partita._result import Result, Status
 from partita._spectral.bracket import ROUNDING, Bound, Bracket
 from partita._spectral.equations import Equations, norm, normalised
@@ -21,11 +21,12 @@ from partita._spectral.matrices import Matrices, read_data, read_start, read_vec
 from partita._spectral.newton import solve_by_newton
 from partita._spectral.opening import Start
 from partita._spectral.polyhedron import Polyhedron
-from partita._spectral.run import DEFAULT_TOLERANCE, Outcome, Run
+from partita._spectral.run import DEFAULT_TOLERANCE, Outcome, Run, RunOptions
 from partita._typing import Floats, UserFunction
 
 # An objective this many times below the data's size has lost every digit of the data.
 _BOTTOMLESS = 1e13
+_CUT_SHORT = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
 
 
 def minimize_affine_max_eigenvalue(
@@ -76,7 +77,7 @@ def minimize_affine_max_eigenvalue(
     >>> result.success, round(result.fun, 5), result.x.round(2)
     (True, 3.0, array([-1.]))
     """
-    run = Run(tol, callback, read_options(Options, options))
+    run = Run(tol, callback, read_options(RunOptions, options))
     constant, matrices = read_data(C, F, as_equations=False)
     if matrices.count == 0:
         raise ValueError("F must hold at least one matrix, got none")
@@ -85,9 +86,12 @@ def minimize_affine_max_eigenvalue(
     problem = _Affine(constant, matrices, linear, polyhedron, discount=True)
     outcome, fields = _solve(problem, run)
     if problem.discounts_a_limit and outcome[0] in (Status.UNBOUNDED, Status.STALLED):
-        second = _solve(_Affine(constant, matrices, linear, polyhedron, discount=False), run)
-        if outcome[0] == Status.UNBOUNDED or second[1]["gap"] < fields["gap"]:
-            outcome, fields = second
+        problem = _Affine(constant, matrices, linear, polyhedron, discount=False)
+        later, later_fields = _solve(problem, run)
+        if outcome[0] == Status.UNBOUNDED or later_fields["gap"] < fields["gap"]:
+            outcome, fields = later, later_fields
+        elif later[0] in _CUT_SHORT:
+            outcome = later[0], outcome[1]
     return run.finish(outcome, fields)
 
 
@@ -95,10 +99,7 @@ def _solve(problem: "_Affine", run: Run) -> tuple[Outcome, dict[str, Any]]:
     bracket, start = Bracket(problem, run.tol), problem.read_start(run.options.warm_start)
     with problem.equations.layout.blas_threads():
         bracket.lower = problem.dual_bound(bracket.lower.witness)
-        if problem.is_empty:
-            outcome = Status.INFEASIBLE, "No y satisfies the bounds and constraints."
-        else:
-            outcome = solve_by_newton(bracket, run, start)
+        outcome = problem.check_polyhedron() or solve_by_newton(bracket, run, start)
         return outcome, problem.fields(bracket)
 
 
@@ -116,8 +117,8 @@ class _Affine(Linear):
         layout = Layout(C, F, nonnegative=polyhedron.inequalities, free=free)
         self._constant, self._matrices = layout.pack(C).toarray()[0], layout.pack(F)
         origin = polyhedron.nearest(np.zeros(F.count))
-        self.is_empty = origin is None
-        self._origin = np.zeros(F.count) if origin is None else origin
+        self._is_empty = origin is None
+        self._origin = polyhedron.least_violating() if origin is None else origin
         cost = -self._matrix_at(self._origin)
         slacks = polyhedron.limits - polyhedron.matrix @ self._origin
         self._weights = self._column_weights()
@@ -135,6 +136,11 @@ class _Affine(Linear):
         super().__init__(equations, cost, 1 / equations.scale, fixed=True)
         self.trace = None if len(slacks) else self.clip_trace
         self._offset = -float(c @ self._origin) / self.unit
+
+    def check_polyhedron(self) -> Outcome | None:
+        if not self._is_empty:
+            return None
+        return Status.INFEASIBLE, self._polyhedron.describe_unmet(self._origin)
 
     def _column_weights(self) -> Floats:
         """The units that give z the same weight in the equations as X."""

@@ -51,9 +51,9 @@ class Conic(ABC):
         """The linear term for the round that starts at `point`."""
         return None
 
-    def least_magnitude(self, point: Floats) -> float:
-        """The gap is relative to the bounds' magnitude, or to this if that is less."""
-        return 0.0
+    def magnitude(self, at: Bound, lower: float) -> float:
+        """What the gap between a point and a lower bound is relative to."""
+        return abs(at.value)
 
     def is_hopeless(self, lower: float) -> bool:
         """Whether a lower bound is so high that no feasible point can exist."""
@@ -76,6 +76,7 @@ class Bracket:
         self.upper = Bound(math.inf, equations.least_solution)
         self._nearly = Bound(problem.objective(equations.least_solution), equations.least_solution)
         self._nearly_error = self._nearly_gap = math.inf
+        # Of the last point offered: its gap as it is, and what repairing it cost.
         self.unrepaired_gap = self.repair_loss = math.inf
 
     @property
@@ -162,5 +163,5 @@ class Bracket:
     def relative(self, difference: float, at: Bound) -> float:
         if difference == 0 or not math.isfinite(difference):
             return abs(difference)
-        magnitude = max(abs(at.value), self.problem.least_magnitude(at.witness))
+        magnitude = self.problem.magnitude(at, self.lower.value)
         return difference / magnitude if magnitude > 0 else math.inf

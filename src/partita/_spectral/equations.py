@@ -22,8 +22,8 @@ EXACT = 1e-13
 _CONSISTENT = 1e-10
 # Sparse factors of a fuller matrix than this fill in entirely.
 _DENSE_FILL = 0.1
-# An error message names at most this many rows.
-_ROWS_NAMED = 6
+# An error message names at most this many rows, each with this share of the largest one's weight.
+_ROWS_NAMED, _NOTABLE_SHARE = 6, 1e-3
 
 
 class Equations:
@@ -100,7 +100,7 @@ class Equations:
         weights = abs(self._contradiction)
         if weights.max() <= _CONSISTENT:
             return ""
-        rows = np.flatnonzero(weights > 1e-3 * weights.max())
+        rows = np.flatnonzero(weights > _NOTABLE_SHARE * weights.max())
         return ", ".join(map(str, rows[:_ROWS_NAMED])) + (", ..." * (len(rows) > _ROWS_NAMED))
 
     def _outside_range(self, vector: Floats) -> Floats:

@@ -99,6 +99,9 @@ class _OnFace(Program):
             "trace_bound_active": False,
         }
 
+    def multipliers(self, y: Floats) -> dict[str, Any]:
+        return self._whole.multipliers(y)
+
 
 def _semidefinite_signs(F: Matrices, b: Floats) -> Floats:
     """+1 or −1 for each positive or negative semidefinite Fᵢ with bᵢ = 0, and 0 for the rest."""

@@ -7,7 +7,7 @@ from enum import Enum
 import numpy as np
 
 from partita._core.spectral import CONE, SMALLEST
-from partita._spectral.equations import EXACT, Equations, inner, norm
+from partita._spectral.equations import Equations, inner, norm
 from partita._spectral.proximal import Iterate, ProximalStep
 from partita._spectral.rounds import Rounds
 from partita._typing import Floats
@@ -18,6 +18,8 @@ _THINNEST = 1e-9
 _FLAT = 1e-8
 # The set counts as empty once any point of it must be this many times the least solution.
 FARTHEST = 1e8
+# A zero eigenvalue is computed to about this share of the norm.
+_EIGENVALUE_ROUNDING = 1e-15
 # A margin within this factor of the best costs at most one more digit of accuracy later.
 _GOOD_SHARE = 0.1
 # The quick search aims at this share of a typical eigenvalue: most problems have that much room.
@@ -51,12 +53,10 @@ def repair(equations: Equations, point: Floats, interior: Interior | None) -> Fl
     corrected = equations.corrected(point)
     if not equations.holds_exactly(corrected):
         return None
-    deficit = -equations.layout.margin(corrected)
+    deficit = max(-equations.layout.margin(corrected), 0)
     if interior is None:
-        return corrected if deficit <= EXACT * norm(corrected) / 100 else None
-    return corrected + max(deficit, 0) / (max(deficit, 0) + interior.margin) * (
-        interior.point - corrected
-    )
+        return corrected if deficit <= _EIGENVALUE_ROUNDING * norm(corrected) else None
+    return corrected + deficit / (deficit + interior.margin) * (interior.point - corrected)
 
 
 def find_interior(
@@ -64,10 +64,8 @@ def find_interior(
 ) -> Interior | Absence:
     """`trace`, if given, is a limit on the trace of the points of interest."""
     layout = equations.layout
-    centre = layout.identity()
-    centre[layout.matrix_size : layout.cone_size] = 1
     typical = 1 / np.sqrt(layout.order)  # an eigenvalue of a point of norm one
-    best = _reflect(equations, typical * centre, _AIM * typical, give_up)
+    best = _reflect(equations, typical * layout.centre(), _AIM * typical, give_up)
     if best.margin >= _GOOD_SHARE * _AIM * typical:
         return best
     rounds = Rounds(ProximalStep(equations, SMALLEST, give_up))

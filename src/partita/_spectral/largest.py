@@ -58,3 +58,12 @@ class LargestEigenvalue(Conic):
             "dual": (bracket.lower.witness / equations.row_norms)[: self._count],
             "constr_violation": equations.violation(best.witness),
         }
+
+    def multipliers(self, y: Floats) -> dict[str, Any]:
+        """The positive part of F*y is the subgradient of λmax, and the rest presses on X ⪰ 0."""
+        equations, layout = self.equations, self.equations.layout
+        negative_part = -layout.space.clip(CONE, 0.0, -equations.adjoint(y))[0]
+        return {
+            "multipliers": [-(y / equations.row_norms)[: self._count]],
+            "bound_multipliers": layout.matrix(negative_part),
+        }

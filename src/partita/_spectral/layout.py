@@ -109,6 +109,18 @@ class Layout:
         point[self.diagonal] = 1
         return point
 
+    def centre(self) -> Floats:
+        """The identity, with one in each nonnegative entry too."""
+        point = self.identity()
+        point[self.matrix_size : self.cone_size] = 1
+        return point
+
+    def cone_shapes(self) -> list[tuple[int, int]]:
+        """(count, order) for each run of equal blocks. A nonnegative entry is a block of one."""
+        sizes = np.append(self._sizes, np.ones(self.cone_size - self.matrix_size, int))
+        orders, counts = np.unique(sizes, return_counts=True)
+        return list(zip(counts[::-1].tolist(), orders[::-1].tolist(), strict=True))
+
     def trace(self, point: Floats) -> float:
         return float(point[self.diagonal].sum())
 
@@ -133,16 +145,6 @@ class Layout:
         within = np.divmod(positions - self._offsets[block], self._sizes[block])
         row, column = (self._members[self._starts[block] + local] for local in within)
         return row, column
-
-
-def eigenvalues(matrix: Floats | sparse.csr_array) -> Floats:
-    """The spectrum of a result's matrix in either form, ascending."""
-    if isinstance(matrix, np.ndarray):
-        return np.asarray(np.linalg.eigvalsh(matrix), dtype=float)
-    labels = connected_components(matrix, directed=False)[1]
-    blocks = np.split(np.argsort(labels), np.cumsum(np.bincount(labels))[:-1])
-    spectra = [np.linalg.eigvalsh(matrix[k][:, k].toarray()) for k in blocks if len(k) > 1]
-    return np.sort(np.concatenate([*spectra, matrix.diagonal()[np.bincount(labels)[labels] == 1]]))
 
 
 def _components(data: tuple[Matrices, ...]) -> Indices:

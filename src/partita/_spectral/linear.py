@@ -1,12 +1,13 @@
 """A linear objective over matrices of limited trace, which SDPs and the affine form share."""
 
 from partita._core.spectral import TRACE_AT_MOST, TRACE_EQUAL
-from partita._spectral.bracket import Bracket, Conic
+from partita._spectral.bracket import Bound, Bracket, Conic
 from partita._spectral.equations import Equations, inner, norm
 from partita._typing import Floats
 
-# An optimum this far below the data's size counts as zero, so that its gap can close at all.
-_VANISHING = 1e-6
+# An optimum that may be within the first share of the data's size of zero has no digits of its own.
+# Its gap is relative to the second share, so that it can close at all.
+_ZERO, _VANISHING = 1e-12, 1e-6
 
 
 class Linear(Conic):
@@ -25,11 +26,12 @@ class Linear(Conic):
     def cost(self, point: Floats, tol: float) -> Floats:
         return self.unit_cost
 
-    def least_magnitude(self, point: Floats) -> float:
-        """One in the user's units, as is customary, unless the data are far from that size."""
+    def magnitude(self, at: Bound, lower: float) -> float:
+        """At least one in the user's units, as is customary, unless the data are smaller."""
         layout = self.equations.layout
-        natural = self.unit * (abs(layout.trace(point)) or 1.0) / layout.order
-        return max(min(1.0, natural), _VANISHING * natural) / self.unit
+        natural = (abs(layout.trace(at.witness)) or 1.0) / layout.order
+        may_be_zero = lower <= _ZERO * natural and at.value >= -_ZERO * natural
+        return max(abs(at.value), min(1 / self.unit, natural), may_be_zero * _VANISHING * natural)
 
     def bounds(self, bracket: Bracket) -> dict[str, float]:
         return {

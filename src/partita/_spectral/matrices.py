@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from partita._problem.arrays import real_array
+from partita._problem.arrays import real_array, require_finite
 from partita._typing import Floats, Indices, Mask
 
 # Products such as A @ B @ A.T are symmetric only up to rounding, relative to their largest entry.
@@ -54,10 +54,9 @@ def read_vector(name: str, given: Any, size: int) -> Floats:
     vector = np.atleast_1d(real_array(given, name))
     if vector.shape != (size,):
         raise ValueError(
-            f"{name} must have shape ({size},), one entry per matrix of F, got {vector.shape}"
+            f"{name} must have shape ({size},), one entry per matrix of F, got shape {vector.shape}"
         )
-    for k in np.flatnonzero(~np.isfinite(vector))[:1]:
-        raise ValueError(f"{name} must be finite, but {name}[{k}] is {vector[k]}")
+    require_finite(vector, name)
     return vector
 
 
@@ -80,10 +79,11 @@ def read_start(
     """The symmetric matrix and the vector of a warm start. A missing one is zero."""
     parts = []
     for field, shape in ((matrix_field, (order, order)), (vector_field, (count,))):
-        name, given = f"warm_start[{field!r}]", result.get(field, np.zeros(shape))
+        name, given = f"warm_start.{field}", result.get(field, np.zeros(shape))
         part = real_array(given.toarray() if hasattr(given, "toarray") else given, name)
-        if part.shape != shape or not np.isfinite(part).all():
-            raise ValueError(f"{name} must be finite and of shape {shape}, got shape {part.shape}")
+        if part.shape != shape:
+            raise ValueError(f"{name} must have shape {shape}, got shape {part.shape}")
+        require_finite(part, name)
         parts.append((part + part.T) / 2)
     return parts[0], parts[1]
 

@@ -56,6 +56,21 @@ class Polyhedron:
             y = y + correction
         return None
 
+    def least_violating(self) -> Floats:
+        """A point within the bounds at which the constraints' largest violation is least."""
+        start = np.clip(np.zeros(self.matrix.shape[1]), *self._bounds)
+        rows = sparse.vstack([self.matrix, -self.matrix[self.inequalities :]])
+        found = linprog(
+            np.append(np.zeros_like(start), 1),
+            sparse.hstack([rows, sparse.coo_array(np.full((rows.shape[0], 1), -1.0))]),
+            np.append(self.limits, -self.limits[self.inequalities :]),
+            bounds=[*zip(*self._bounds, strict=True), (0, None)],
+        )
+        return start if found.x is None else np.clip(found.x[:-1], *self._bounds)
+
+    def describe_unmet(self, y: Floats) -> str:
+        return self._given.describe_unmet(self._given.values(y))
+
     def multipliers(self, weights: Floats) -> dict[str, Any]:
         """The result's multipliers, from one weight per row of `matrix`."""
         signed, count = self._selection.T @ weights, self._given.m

@@ -60,7 +60,8 @@ class Program(Linear):
         if self.has_fixed_trace:
             return self.unit_cost
         layout = self.equations.layout
-        magnitude = max(abs(self.objective(point)), self.least_magnitude(point))
+        value = self.objective(point)
+        magnitude = self.magnitude(Bound(value, point), value)
         reward = tol / 4 * magnitude / (abs(layout.trace(point)) or 1.0)
         return self.unit_cost - reward * layout.identity()
 
@@ -97,6 +98,14 @@ class Program(Linear):
             "dual": (self.dual_units * bracket.lower.witness)[: self._count],
             "constr_violation": equations.violation(best.witness),
             "trace_bound_active": at_bound and not self.has_fixed_trace,
+        }
+
+    def multipliers(self, y: Floats) -> dict[str, Any]:
+        """Those of minimising −⟨C, X⟩, for which −C + F*λ + Z = 0."""
+        slack = self.cost_norm * (self.equations.adjoint(y) - self.unit_cost)
+        return {
+            "multipliers": [(self.dual_units * y)[: self._count]],
+            "bound_multipliers": self.equations.layout.matrix(slack),
         }
 
     def judge_bound(self, bracket: Bracket, outcome: Outcome) -> tuple[Outcome, dict[str, Any]]:

@@ -19,7 +19,7 @@ _MOST_TRIALS, _MILDEST_CUT, _SHARPEST_CUT = 12, 0.5, 0.1
 # Beyond this many products a fresh Jacobian is worth more than a better solve.
 _MOST_PRODUCTS = 500
 # Conjugate gradients gain one digit, or two after a step that did what its model predicted.
-_ROUGH, _FINE = 0.1, 0.01
+_ROUGH, _FINE, _PREDICTION_SLACK = 0.1, 0.01, 1.5
 # Damping is the residual times a caution that falls after a full step and rises after a short one.
 _FIRST_CAUTION, _LEAST_CAUTION, _CAUTION_FALL, _MOST_CAUTION_RISE = 0.1, 1e-6, 3.0, 200.0
 # The dual's value is uncertain by about this many times the decomposition's rounding.
@@ -76,7 +76,7 @@ class ProximalStep:
             -self.iterate.residual, damping, tolerance, _MOST_PRODUCTS, self.give_up
         )
         length = self._search(step / self.sigma)
-        as_predicted = length == 1 and self.iterate.residual_norm <= 1.5 * tolerance
+        as_predicted = length == 1 and self.iterate.residual_norm <= _PREDICTION_SLACK * tolerance
         self._forcing = _FINE if as_predicted else _ROUGH
         if length == 1:
             self._caution = max(self._caution / _CAUTION_FALL, _LEAST_CAUTION)

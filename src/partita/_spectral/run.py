@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from partita._monitor import Monitor
@@ -15,16 +16,24 @@ _COLUMNS = ("nit", "nfev", "lower_bound", "upper_bound", "gap", "constr_violatio
 Outcome = tuple[Status, str]
 
 
-class Progress:
-    """Notices when neither of two errors has fallen by a tenth for `patience` calls."""
+@dataclass(frozen=True)
+class RunOptions(Options):
+    """As in SciPy, a `tol` among the options overrides the argument."""
 
-    def __init__(self, patience: int) -> None:
+    tol: float | None = None
+
+
+class Progress:
+    """Notices when neither of two errors has fallen to `share` of itself for `patience` calls."""
+
+    def __init__(self, patience: int, share: float = 0.9) -> None:
+        self._share = share
         self._patience, self._idle, self._least = patience, 0, [math.inf, math.inf]
 
     def has_stalled(self, certain: float, estimated: float) -> bool:
         self._idle += 1
         for k, error in enumerate((certain, estimated)):
-            if error < 0.9 * self._least[k]:
+            if error < self._share * self._least[k]:
                 self._idle, self._least[k] = 0, error
         return self._idle >= self._patience
 
@@ -32,8 +41,8 @@ class Progress:
 class Run:
     """`nfev` counts the eigendecompositions that the method asked for."""
 
-    def __init__(self, tol: Any, callback: UserFunction | None, options: Options) -> None:
-        self.tol = read_tolerance(tol, DEFAULT_TOLERANCE)
+    def __init__(self, tol: Any, callback: UserFunction | None, options: RunOptions) -> None:
+        self.tol = read_tolerance(options.tol, read_tolerance(tol, DEFAULT_TOLERANCE))
         self.options = options
         self._monitor = Monitor(options, callback, _COLUMNS)
         self.out_of_time = self._monitor.out_of_time

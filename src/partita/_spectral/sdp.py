@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from partita._options import Options, check_number, read_options
+from partita._options import check_number, read_options
 from partita._result import Result
 from partita._spectral.bracket import Bracket
 from partita._spectral.equations import Equations
@@ -13,7 +13,7 @@ from partita._spectral.low_rank import fixes_only_the_diagonal, solve_in_low_ran
 from partita._spectral.matrices import Matrices, read_data, read_vector
 from partita._spectral.newton import solve_by_newton
 from partita._spectral.program import Program, fixed_trace
-from partita._spectral.run import DEFAULT_TOLERANCE, Run
+from partita._spectral.run import DEFAULT_TOLERANCE, Run, RunOptions
 from partita._spectral.sdpa import SemidefiniteProgram
 from partita._typing import Floats, UserFunction
 
@@ -49,6 +49,8 @@ def solve_sdp(
         that value if X is exactly feasible. ``dual`` is a y that proves ``upper_bound``, which is
         ``b·y + a·max(0, λmax(C − Σ yᵢFᵢ))`` for the fixed or bounding trace a. ``gap`` is the
         bounds' relative distance, and ``trace_bound_active`` says whether X reaches the bound.
+        ``multipliers`` is ``[dual]``, and ``bound_multipliers`` is the matrix ``C − Σ yᵢFᵢ`` that
+        goes with X ⪰ 0. Their signs are those of minimising −⟨C, X⟩.
 
     Raises
     ------
@@ -66,7 +68,7 @@ def solve_sdp(
     >>> result.success, round(result.fun, 4)
     (True, 2.25)
     """
-    run = Run(tol, callback, read_options(Options, options))
+    run = Run(tol, callback, read_options(RunOptions, options))
     limit = None if trace_bound is None else check_number("trace_bound", trace_bound)
     C, F, b = _read_program(problem)
     layout = Layout(C, F)
@@ -79,7 +81,8 @@ def solve_sdp(
         if outcome is None and fixes_only_the_diagonal(program):
             outcome = solve_in_low_rank(program, bracket, run, start)
         outcome = outcome or solve_by_newton(bracket, run, start)
-        return run.finish(*program.judge_bound(bracket, outcome))
+        outcome, fields = program.judge_bound(bracket, outcome)
+        return run.finish(outcome, fields | program.multipliers(bracket.lower.witness))
 
 
 def trace_of(problem: SemidefiniteProgram) -> float | None:

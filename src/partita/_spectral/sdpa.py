@@ -17,7 +17,7 @@ from partita._spectral.text import numbered_lines
 from partita._typing import Floats, Indices
 
 # Over a thousand times SDPLIB's largest problem.
-MOST_CONSTRAINTS = 10_000_000
+_MOST_CONSTRAINTS = 10_000_000
 
 _SEPARATORS = str.maketrans("{}(),;", "      ")
 # A comment starts a word. Elsewhere, as in 3*5 or 50%, the mark spoils the number and is an error.
@@ -44,10 +44,9 @@ class SemidefiniteProgram:
     block_sizes: tuple[int, ...]
 
     def __repr__(self) -> str:
-        return (
-            f"<semidefinite program: order {self.C.shape[0]}, {len(self.b)} constraints, "
-            f"{len(self.block_sizes)} block{'s' * (len(self.block_sizes) > 1)}>"
-        )
+        counts = {"constraint": len(self.b), "block": len(self.block_sizes)}
+        parts = (f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items())
+        return f"<semidefinite program: order {self.C.shape[0]}, {', '.join(parts)}>"
 
 
 def read_sdpa(path: str | os.PathLike[str] | IO[Any]) -> SemidefiniteProgram:
@@ -77,7 +76,7 @@ def read_sdpa(path: str | os.PathLike[str] | IO[Any]) -> SemidefiniteProgram:
     >>> import partita as pt
     >>> text = "1 constraint\\n1 block\\n2\\n1.0\\n0 1 1 2 1.0\\n1 1 1 1 1.0\\n1 1 2 2 1.0\\n"
     >>> pt.read_sdpa(io.StringIO(text))
-    <semidefinite program: order 2, 1 constraints, 1 block>
+    <semidefinite program: order 2, 1 constraint, 1 block>
     """
     if isinstance(path, str | os.PathLike):
         with open(path, "rb") as file:
@@ -98,11 +97,11 @@ def _quoted(word: str) -> str:
 
 class _Parser:
     def __init__(self, file: IO[Any], name: str) -> None:
-        self._name, self._line = name, 1
+        self._name, self._line, self._in_comment = name, 1, False
         self._rows = self._words(numbered_lines(file, name))
 
     def parse(self) -> SemidefiniteProgram:
-        count = self._count("the number of constraints", MOST_CONSTRAINTS)
+        count = self._count("the number of constraints", _MOST_CONSTRAINTS)
         sizes = self._block_sizes(self._count("the number of blocks", LARGEST_TOTAL_ORDER))
         right_side = np.fromiter(self._list(count, "objective coefficients"), float)
         matrices = self._entries(count, sizes)
@@ -116,14 +115,17 @@ class _Parser:
 
     def _words(self, lines: Iterator[tuple[int, str]]) -> Iterator[list[str]]:
         for self._line, line in lines:
-            words = _COMMENT.split(line.translate(_SEPARATORS), maxsplit=1)[0].split()
+            text, *comment = _COMMENT.split(line.translate(_SEPARATORS), maxsplit=1)
+            words = text.split()
+            self._in_comment = bool(comment) and not words
             if words:
                 yield words
 
     def _header_row(self, wanted: str) -> list[str]:
         words = next(self._rows, None)
         if words is None:
-            self._fail(f"the file ends before {wanted}")
+            note = " (its last line is a comment)" if self._in_comment else ""
+            self._fail(f"the file ends before {wanted}{note}")
         return _LABEL.sub(" = ", " ".join(words)).split()
 
     def _integer(self, word: str, what: str) -> int:

@@ -12,7 +12,7 @@ from scipy import linalg
 from partita._core.spectral import TRACE_AT_MOST
 from partita._problem.arrays import EPSILON
 from partita._spectral.bracket import Conic
-from partita._spectral.equations import EXACT, inner
+from partita._spectral.equations import EXACT, inner, norm
 from partita._spectral.linear import Linear
 from partita._spectral.scaling import Scaling
 from partita._typing import Floats, Indices
@@ -42,7 +42,7 @@ def follow_central_path(problem: Conic) -> Iterator[tuple[Floats, Floats]]:
         except (np.linalg.LinAlgError, FloatingPointError):  # Rounding has reached the boundary.
             return
         yield form.restore(point, y)
-        if scaling.mean < EPSILON**2:
+        if norm(scaling.centre) ** 2 < EPSILON:  # ⟨X, Z⟩ is below the rounding of any bound.
             return
 
 

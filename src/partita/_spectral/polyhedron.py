@@ -60,9 +60,10 @@ class Polyhedron:
         """A point within the bounds at which the constraints' largest violation is least."""
         start = np.clip(np.zeros(self.matrix.shape[1]), *self._bounds)
         rows = sparse.vstack([self.matrix, -self.matrix[self.inequalities :]])
+        padded: Any = sparse.hstack([rows, sparse.coo_array(np.full((rows.shape[0], 1), -1.0))])
         found = linprog(
             np.append(np.zeros_like(start), 1),
-            sparse.hstack([rows, sparse.coo_array(np.full((rows.shape[0], 1), -1.0))]),
+            padded,
             np.append(self.limits, -self.limits[self.inequalities :]),
             bounds=[*zip(*self._bounds, strict=True), (0, None)],
         )

@@ -29,11 +29,13 @@ static double dot(extent n, const double *x, const double *y) {
 }
 
 static void add(extent n, double a, const double *restrict x, double *restrict y) {
+#pragma omp simd
     for (extent j = 0; j < n; j++)
         y[j] += a * x[j];
 }
 
 static void rotate(extent n, double c, double s, double *restrict x, double *restrict y) {
+#pragma omp simd
     for (extent j = 0; j < n; j++) {
         double first = x[j], second = y[j];
         x[j] = c * first + s * second;
@@ -81,6 +83,7 @@ static void combine(extent n, extent stride, extent count, const double *rows, d
             continue;
         const double *restrict a = row[0], *restrict b = row[1];
         const double *restrict c = row[2], *restrict d = row[3];
+#pragma omp simd
         for (extent j = 0; j < n; j++)
             y[j] += (w[0] * a[j] + w[1] * b[j]) + (w[2] * c[j] + w[3] * d[j]);
         held = 0;

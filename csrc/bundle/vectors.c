@@ -7,8 +7,9 @@
 static const extent THREADED_ENTRIES = 1 << 17;
 /* A block of rows that stays in the second-level cache. */
 enum { CACHED_ROWS = 8, CACHED_ENTRIES = 1 << 16 };
-/* After cancellation down to this share, one pass of Gram-Schmidt has lost orthogonality. */
-static const double SECOND_PASS_BELOW = 0.1;
+/* After cancellation down to this share, one pass of Gram-Schmidt has lost orthogonality. A smaller
+   one lets the loss compound over thousands of updates, until the QP cycles. */
+static const double SECOND_PASS_BELOW = 0.3;
 
 vector_space space_create(extent n, int threads, partita_isa isa) {
     return (vector_space){n, threads, ISA_SELECT(bundle_vectors, isa)};

@@ -12,7 +12,7 @@ void bundle_init(vu_bundle *bundle, arena *memory, vector_space space, int fixed
         .space = space,
         .fixed = fixed,
         .centre = -1,
-        .cuts = arena_take(memory, capacity, 1, sizeof(bundle_cut)),
+        .cuts = arena_take(memory, capacity, sizeof(bundle_cut)),
         .points = arena_doubles(memory, capacity, space.n),
         .gradients = arena_doubles(memory, capacity, space.n),
     };

@@ -34,8 +34,7 @@ enum {
     SMOOTH_CREDIT = 8, /* the run stops counting here, and a kink takes two off it */
     SPARE_MISSES = 3,  /* beyond two for each cut with weight */
     FIRST_REST = 4,
-    MOST_PIECES =
-        40 /* cuts with weight, or pins; among more, most matches are by chance, and slots scarce */
+    MOST_PIECES = 40 /* cuts with weight, or pins; among more, most matches are by chance */
 };
 
 static void forget_pieces(vu_solver *solver) {

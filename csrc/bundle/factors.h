@@ -2,7 +2,7 @@
 #ifndef PARTITA_BUNDLE_FACTORS_H
 #define PARTITA_BUNDLE_FACTORS_H
 
-#include "bundle/arena.h"
+#include "bundle/vectors.h"
 
 typedef struct {
     vector_space space;

@@ -6,7 +6,7 @@
 #ifndef PARTITA_BUNDLE_METRIC_H
 #define PARTITA_BUNDLE_METRIC_H
 
-#include "bundle/arena.h"
+#include "bundle/vectors.h"
 
 typedef struct {
     vector_space space;

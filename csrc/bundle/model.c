@@ -13,22 +13,19 @@ static const double ETA_MARGIN = 2;
 /* Where eta is positive, no cut has less error than this share of eta times its half squared
    distance, so that a far cut cannot pass for a near one. */
 static const double LOCALITY = 0.5;
-/* Tilting the cuts means new factors, of about n k^2 operations. Beyond this they are only lowered.
- */
+/* Tilting the cuts means new factors, of n k^2 operations. Beyond this they are only lowered. */
 static const double MOST_TILTING_WORK = 2e7;
 /* The share of a piece's curvature that its cuts get, so that they stay below it. */
 static const double BEND = 0.8;
 /* A piece with weight should come up once in as many trials as there are cuts with weight. If it
-   stays away for this many rounds its cuts may be bent too far, so they straighten trial by trial.
- */
+   stays away for this many rounds its cuts may be bent too far, and straighten bit by bit. */
 static const double TRUSTED_ROUNDS = 1.5;
 /* Bending leaves a cut at least this share of its error. */
 static const double KEPT_ERROR = 0.1;
 /* A U-step uses the cuts that had weight within this many trials. */
 enum { U_STEP_MEMORY = 12 };
 /* With many working cuts, each new one sets off hundreds of pivots that gain little. The QP is then
-   solved in part, which takes more calls but far less time. Its weights remain a valid certificate.
- */
+   solved in part, which takes more calls but far less time. Its weights are still a certificate. */
 enum { FEW_ENTRIES = 8 };
 /* Pins are revised at most this often per model. The later half only add, so as not to cycle. */
 enum { PIN_ROUNDS = 8 };

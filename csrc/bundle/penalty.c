@@ -133,8 +133,7 @@ static void add_row_cut(vu_solver *solver, int row, const double *chord) {
     cut->centre = (cut_view){-chord[1], chord[2] / 2};
 }
 
-/* The errors of a row's cut from the centre at the trial, and of its cut from there at the centre.
- */
+/* The errors of a row's cut from the centre at the trial, and of the trial's cut at the centre. */
 typedef struct {
     double there, back, chord[3];
 } row_chord;

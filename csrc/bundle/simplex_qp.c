@@ -36,7 +36,7 @@ void qp_init(simplex_qp *qp, arena *memory, vector_space space, int capacity) {
         .capacity = capacity,
         .vectors = arena_doubles(memory, capacity, space.n),
         .errors = arena_doubles(memory, capacity, 1),
-        .groups = arena_ints(memory, capacity),
+        .groups = arena_take(memory, capacity, sizeof(int)),
         .totals = {1, 1},
         .mu = 1,
         .most_entries = INT_MAX,
@@ -45,17 +45,23 @@ void qp_init(simplex_qp *qp, arena *memory, vector_space space, int capacity) {
         .step = arena_doubles(memory, space.n, 1),
         .heights = arena_doubles(memory, capacity, 1),
         .references = {-1, -1, -1},
-        .members = arena_ints(memory, columns),
-        .working = arena_take(memory, capacity, 1, sizeof(bool)),
-        .shortlist = arena_ints(memory, capacity),
+        .members = arena_take(memory, columns, sizeof(int)),
+        .working = arena_take(memory, capacity, sizeof(bool)),
+        .shortlist = arena_take(memory, capacity, sizeof(int)),
         .norms = arena_doubles(memory, capacity, 1),
         .along = arena_doubles(memory, columns, 1),
         .rates = arena_doubles(memory, columns, 1),
         .rest = arena_doubles(memory, space.n, 1),
     };
     factors_init(&qp->factors, memory, space, columns);
-    for (int cut = 0; cut < capacity && !memory->failed; cut++)
+    for (int cut = 0; cut < capacity && qp->errors; cut++)
         qp->errors[cut] = INFINITY;
+}
+
+void *qp_create(simplex_qp *qp, vector_space space, int capacity) {
+    arena memory = {0};
+    ARENA_CARVE(&memory, qp_init(qp, &memory, space, capacity));
+    return memory.block;
 }
 
 void qp_set_cut(simplex_qp *qp, int cut, int group) {

@@ -29,8 +29,7 @@ typedef struct {
     int *groups;
     double totals[QP_BOUND];
     double mu;
-    int most_entries; /* after letting in this many cuts, a solve ends at the working set's optimum
-                       */
+    int most_entries; /* a solve lets in this many cuts, and ends at the working set's optimum */
     int favoured;     /* a cut that takes weight from others whenever it ties with them, or -1 */
 
     /* The solution, and the start of the next solve. */
@@ -51,7 +50,11 @@ typedef struct {
     double *norms, *along, *rates, *rest;
 } simplex_qp;
 
+/* Carves the arrays, so it runs within ARENA_CARVE. */
 void qp_init(simplex_qp *qp, arena *memory, vector_space space, int capacity);
+
+/* A QP on its own. Returns its memory, which the caller frees, or NULL if there is none. */
+void *qp_create(simplex_qp *qp, vector_space space, int capacity);
 
 static inline double *qp_vector(const simplex_qp *qp, int cut) {
     return qp->vectors + cut * qp->space.n;

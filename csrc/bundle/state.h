@@ -96,12 +96,11 @@ struct vu_solver {
     double variation; /* of the objective so far */
     double extent;    /* the greatest length of a centre */
 
-    long trials, serious_steps, u_steps, next_scaling;
+    long trials, u_steps, next_scaling;
     long last_progress, last_not_finite;
     double progress_measure;
     bool moved;
-    bool unchallenged; /* the last serious step, or probe, fell all the way that the model predicted
-                        */
+    bool unchallenged; /* the last serious step, or probe, fell as far as the model predicted */
     bool probing;      /* the step was lengthened to see whether a faint slope goes on */
     bool rows_concave; /* some row has been seen to bend down */
     bool feasible;     /* the centre meets the constraints, within the tolerance */

@@ -6,19 +6,25 @@
 /* LAPACK's blocked routines want this many columns of workspace, and a square of it besides. */
 enum { BLOCK = 66 };
 
+static void carve(vu_subspaces *split) {
+    arena *memory = &split->memory;
+    split->factors = arena_doubles(memory, split->count, split->n);
+    split->order = arena_take(memory, split->count, sizeof(blas_int));
+    split->reflectors = arena_doubles(memory, split->count, 1);
+    split->work = arena_doubles(memory, split->work_size, 1);
+    split->vector = arena_doubles(memory, split->n, 1);
+}
+
 bool subspaces_split(vu_subspaces *split, const partita_blas *blas, int n, int count,
                      const double *vectors, double threshold) {
     *split = (vu_subspaces){.blas = blas, .n = n, .count = count};
     const extent longest = n > count ? n : count, work_size = BLOCK * (longest + BLOCK);
-    split->memory.failed = work_size > INT32_MAX;
+    if (work_size > INT32_MAX)
+        return false;
     split->work_size = (blas_int)work_size;
-    split->factors = arena_doubles(&split->memory, count, n);
-    split->order = arena_take(&split->memory, count, 1, sizeof(blas_int));
-    split->reflectors = arena_doubles(&split->memory, count, 1);
-    split->work = arena_doubles(&split->memory, work_size, 1);
-    split->vector = arena_doubles(&split->memory, n, 1);
-    if (split->memory.failed || count == 0)
-        return !split->memory.failed;
+    ARENA_CARVE(&split->memory, carve(split));
+    if (!split->memory.block || count == 0)
+        return split->memory.block != NULL;
     blas_int info;
     memcpy(split->factors, vectors, (size_t)count * (size_t)n * sizeof(double));
     blas->dgeqp3(&split->n, &split->count, split->factors, &split->n, split->order,
@@ -29,7 +35,7 @@ bool subspaces_split(vu_subspaces *split, const partita_blas *blas, int n, int c
     return true;
 }
 
-void subspaces_free(vu_subspaces *split) { arena_free(&split->memory); }
+void subspaces_free(vu_subspaces *split) { free(split->memory.block); }
 
 /* Multiply a column-major matrix by the basis Q, or its transpose, on either side. */
 static void reflect(vu_subspaces *split, char *side, char *transposed, blas_int columns,

@@ -4,7 +4,7 @@
 #ifndef PARTITA_BUNDLE_SUBSPACES_H
 #define PARTITA_BUNDLE_SUBSPACES_H
 
-#include "bundle/arena.h"
+#include "bundle/vectors.h"
 #include "linalg/blas.h"
 
 typedef struct {

@@ -18,7 +18,11 @@ static const double FIRST_STEP_SHARE = 0.3;
 /* The prox term is idle if it makes up less than this share of the predicted fall. What that has
    added to mu goes again by the given factor with each serious step. */
 static const double IDLE_SHARE = 0.003, RELAXATION = 1.3;
-enum { LONG_RUN = 3, GATHERING_RUN = 5 };
+/* Among many kinks no step earns a good share, however short. So with more than MANY_CUTS, a
+   serious step whose prox term makes up this share of the predicted fall lowers mu by the given
+   factor. */
+static const double BINDING_SHARE = 0.1, LOOSENING = 1.5;
+enum { LONG_RUN = 3, GATHERING_RUN = 5, MANY_CUTS = 10 };
 
 static int store_cut(vu_solver *solver, const bundle_cut *arrival) {
     vu_bundle *bundle = &solver->bundle;
@@ -102,12 +106,19 @@ static void watch_concavity(vu_solver *solver) {
     }
 }
 
+/* The part of the predicted fall that is due to the slope, and not to the cuts' errors. */
+static double prox_share(const vu_solver *solver) {
+    return solver->mu * solver->model.square / solver->model.linear;
+}
+
 /* Kiwiel's proximity control: 2 mu (1 - share) is the mu of the parabola through the two values. */
 static double mu_after_serious_step(const vu_solver *solver, double share) {
     if (share > EXCELLENT_SHARE || (share >= GOOD_SHARE && solver->run > 0))
         return solver->mu * fmax(2 * (1 - share), 1 / LARGEST_CHANGE);
     if (solver->run > LONG_RUN)
         return solver->mu / 2;
+    if (solver->model.active > MANY_CUTS && prox_share(solver) > BINDING_SHARE)
+        return solver->mu / LOOSENING;
     return solver->raised > 1 ? solver->mu / RELAXATION : solver->mu;
 }
 
@@ -117,8 +128,9 @@ static double mu_after_null_step(vu_solver *solver, double share, double cut_err
     const bool distant = cut_error > DISTANT_ERROR * solver->model.linear;
     if ((distant && solver->run < -LONG_RUN) || share < -WILD_RISE)
         return solver->mu * fmin(2 * (1 - share), LARGEST_CHANGE);
-    const bool idle = solver->mu * solver->model.square < IDLE_SHARE * solver->model.linear;
-    if (!idle || solver->run >= -GATHERING_RUN)
+    const bool idle = prox_share(solver) < IDLE_SHARE;
+    /* Once the error is small enough only the slope is lacking, which shorter steps would spoil. */
+    if (!idle || solver->run >= -GATHERING_RUN || solver->model.linear <= error_tolerance(solver))
         return solver->mu;
     solver->raised *= 2;
     return 2 * solver->mu;
@@ -188,7 +200,6 @@ static void take_serious_step(vu_solver *solver, int slot, double fall) {
         solver->last_progress = solver->trials, solver->progress_measure = INFINITY;
     move_centre(solver, slot);
     penalty_leave_centre(solver);
-    solver->serious_steps++;
     solver->eta_memory *= ETA_FADING;
     if (solver->eta_memory < ETA_FORGOTTEN * solver->mu)
         solver->eta_memory = 0;
@@ -202,12 +213,12 @@ static void step_around(vu_solver *solver) {
         shorten_steps(solver, LARGEST_CHANGE);
 }
 
-int vu_update(vu_solver *solver, const vu_sample *sample) {
+bool vu_update(vu_solver *solver, const vu_sample *sample) {
     solver->trials++;
     solver->moved = false;
     if (!scaling_read_sample(solver, sample)) {
         step_around(solver);
-        return -1;
+        return false;
     }
     if (solver->trials == 1)
         solver->variation = fmax(solver->variation, fabs(sample->value - solver->first_value));
@@ -235,5 +246,5 @@ int vu_update(vu_solver *solver, const vu_sample *sample) {
         take_serious_step(solver, slot, fall);
     model_set_kind(solver, next);
     scaling_review(solver);
-    return slot;
+    return true;
 }

@@ -5,9 +5,15 @@
 
 #include <stddef.h>
 
+#include "linalg/arena.h"
 #include "linalg/isa.h"
 
 typedef ptrdiff_t extent;
+
+static inline double *arena_doubles(arena *memory, extent rows, extent columns) {
+    const bool fits = columns == 0 || rows <= PTRDIFF_MAX / columns;
+    return arena_take(memory, fits ? rows * columns : -1, sizeof(double));
+}
 
 typedef struct {
     double (*dot)(extent n, const double *x, const double *y);
@@ -54,8 +60,8 @@ void space_multiply(const vector_space *space, extent count, const double *rows,
 void space_combine(const vector_space *space, extent count, const double *rows, double scale,
                    const double *weights, double *y);
 
-/* Remove from x its part along `count` orthonormal rows, which goes to
-   `along`. `scratch` holds `count` numbers. Returns the length that remains. */
+/* Remove from x its part along `count` orthonormal rows, which goes to `along`. `scratch` holds
+   `count` numbers. Returns the length that remains. */
 double space_orthogonalise(const vector_space *space, extent count, const double *rows, double *x,
                            double *along, double *scratch);
 

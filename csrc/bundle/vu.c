@@ -1,7 +1,7 @@
 /* The life of a solver, and what it reports. */
 #include "bundle/state.h"
 
-static void allocate(vu_solver *solver) {
+static void carve(vu_solver *solver) {
     arena *memory = &solver->memory;
     const extent n = solver->space.n;
     const int rows = solver->settings.rows, fixed = rows > 0 ? rows + 1 : 0;
@@ -17,8 +17,8 @@ static void allocate(vu_solver *solver) {
     solver->centre.rows = arena_doubles(memory, rows, 1);
     solver->trial.rows = arena_doubles(memory, rows, 1);
     solver->jacobian = arena_doubles(memory, rows, n);
-    solver->bound_listed = arena_take(memory, 2, n, sizeof(bool));
-    solver->pinned = arena_ints(memory, n);
+    solver->bound_listed = arena_take(memory, 2 * n, sizeof(bool));
+    solver->pinned = arena_take(memory, n, sizeof(int));
     solver->model.bends = arena_doubles(memory, fixed + solver->settings.bundle_size, 1);
     bundle_init(&solver->bundle, memory, solver->space, fixed, solver->settings.bundle_size);
     metric_init(&solver->metric, memory, solver->space);
@@ -30,8 +30,8 @@ vu_solver *vu_create(const vu_settings *settings, const double *lower, const dou
         return NULL;
     solver->settings = *settings;
     solver->space = space_create(settings->n, settings->threads, settings->isa);
-    allocate(solver);
-    if (solver->memory.failed) {
+    ARENA_CARVE(&solver->memory, carve(solver));
+    if (!solver->memory.block) {
         vu_destroy(solver);
         return NULL;
     }
@@ -50,7 +50,7 @@ vu_solver *vu_create(const vu_settings *settings, const double *lower, const dou
 
 void vu_destroy(vu_solver *solver) {
     if (solver)
-        arena_free(&solver->memory);
+        free(solver->memory.block);
     free(solver);
 }
 
@@ -62,7 +62,6 @@ vu_progress vu_get_progress(const vu_solver *solver, double *centre) {
     return (vu_progress){
         .value = solver->centre.value,
         .violation = violation,
-        .merit = merit(solver, &solver->centre),
         .penalty = solver->penalty,
         .mu = solver->mu,
         .eta = solver->eta,
@@ -70,7 +69,6 @@ vu_progress vu_get_progress(const vu_solver *solver, double *centre) {
         .length = variable_scale(solver),
         .allowed_error = error_tolerance(solver),
         .near = near_distance(solver),
-        .serious_steps = solver->serious_steps,
         .u_steps = solver->u_steps,
         .finishing = solver->model.linear <= error_tolerance(solver),
         .moved = solver->moved,
@@ -112,8 +110,8 @@ int vu_get_cuts(const vu_solver *solver, vu_cut *cuts, double *gradients) {
             continue;
         space_copy(&solver->space, bundle_gradient(bundle, slot),
                    gradients + count * solver->space.n);
-        cuts[count++] = (vu_cut){slot, cut->piece, bundle->qp.weights[slot],
-                                 centre_error(solver, cut), sqrt(2 * cut->centre.square)};
+        cuts[count++] = (vu_cut){bundle->qp.weights[slot], centre_error(solver, cut),
+                                 sqrt(2 * cut->centre.square)};
     }
     return count;
 }

@@ -40,17 +40,16 @@ typedef struct {
 /* What the cuts with weight say about the centre. */
 typedef struct {
     double error;  /* their mean linearisation error, complementarity included */
-    double slope;  /* the length of their mean gradient, multipliers included, entry j times max(1,
-                      |x[j]|) */
+    double slope;  /* the length of their mean gradient with multipliers, scaled by max(1, |x|) */
     double radius; /* their mean distance from the centre */
 } vu_certificate;
 
 typedef struct {
-    double value, violation, merit, penalty, mu, eta;
+    double value, violation, penalty, mu, eta;
     double scale, length; /* of the objective and the variables, for relative tolerances */
     double allowed_error; /* of the certificate */
     double near;          /* the distance within which a cut counts as nearby */
-    long serious_steps, u_steps;
+    long u_steps;
     bool finishing; /* the proposed trial only serves the certificate */
     bool moved;     /* the last update changed the centre */
 } vu_progress;
@@ -74,8 +73,8 @@ bool vu_correct(vu_solver *solver, const double *rows, double *point);
 /* Have another point, within the bounds, evaluated in place of the proposed one. */
 void vu_substitute(vu_solver *solver, const double *point);
 
-/* Take in the sample, which need not be finite. Returns the slot of its cut, or -1. */
-int vu_update(vu_solver *solver, const vu_sample *sample);
+/* Take in the sample, which need not be finite. Returns whether it is. */
+bool vu_update(vu_solver *solver, const vu_sample *sample);
 
 vu_progress vu_get_progress(const vu_solver *solver, double *centre);
 
@@ -89,13 +88,11 @@ vu_certificate vu_get_certificate(vu_solver *solver, const vu_duals *duals);
 
 /* A cut of the objective, as the last QP saw it. */
 typedef struct {
-    int slot;
-    long piece;
     double weight, error, distance;
 } vu_cut;
 
-/* Write the objective's cuts, and their gradients (bundle_size, n) in the
-   solver's own units. Returns their number. */
+/* Write the objective's cuts, and their gradients (bundle_size, n) in the solver's own units.
+   Returns their number. */
 int vu_get_cuts(const vu_solver *solver, vu_cut *cuts, double *gradients);
 
 /* The last chi-QP, which the solver owns. */

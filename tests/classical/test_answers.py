@@ -8,7 +8,7 @@ import scipy.optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.optimize import LinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import partita as pt
 from benchmarks.problems import hock_schittkowski
@@ -62,6 +62,33 @@ def test_finds_the_planted_solution_at_any_scale(method, options, seed, n, expon
     assert_allclose(pull / scale, -jac(result.x), atol=1e-4)
     assert_allclose(result.multipliers[0][multipliers == 0] / scale, 0, atol=1e-3)
     assert_allclose(result.bound_multipliers[1:], 0)
+
+
+@pytest.mark.parametrize("method", [pt.penalty, pt.barrier, pt.zoutendijk])
+@given(seed=st.integers(0, 10**6))
+@settings(max_examples=4)
+def test_rescaling_and_permuting_the_variables_change_nothing(method, seed):
+    rng, (problem, solution, _) = np.random.default_rng(seed), planted_convex(seed, 4)
+    change = np.diag(10 ** rng.uniform(-2, 2, 4))[rng.permutation(4)]
+    (balls,), back, sizes = (
+        problem["constraints"],
+        np.linalg.inv(change),
+        10 ** rng.uniform(-2, 2, 4),
+    )
+    result = method(
+        lambda y: problem["fun"](change @ y),
+        back @ problem["x0"],
+        jac=lambda y: problem["jac"](change @ y) @ change,
+        bounds=Bounds(np.where(change[0] > 0, back[:, 0] * solution[0], -np.inf), np.inf),
+        constraints=NonlinearConstraint(
+            lambda y: sizes * balls.fun(change @ y),
+            -np.inf,
+            sizes * balls.ub,
+            lambda y: sizes[:, None] * balls.jac(change @ y) @ change,
+        ),
+    )
+    assert result.success
+    assert_allclose(change @ result.x, solution, atol=1e-4)
 
 
 @pytest.mark.parametrize("method", ["penalty", "barrier", "zoutendijk"])

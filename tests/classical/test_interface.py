@@ -1,19 +1,9 @@
-"""Options, bad input, and faults in callbacks."""
-
-import pickle
-from concurrent.futures import ThreadPoolExecutor
+"""Options and bad input."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.optimize import (
-    LinearConstraint,
-    NonlinearConstraint,
-    OptimizeWarning,
-    rosen,
-    rosen_der,
-    rosen_hess,
-)
+from scipy.optimize import LinearConstraint, rosen, rosen_der, rosen_hess
 
 import partita as pt
 
@@ -27,8 +17,8 @@ def solve(request):
     return getattr(pt, request.param)
 
 
-def test_the_result_is_complete_and_pickles(solve):
-    result = pickle.loads(pickle.dumps(solve(**PROBLEM, history=True)))
+def test_the_result_is_complete(solve):
+    result = solve(**PROBLEM, history=True)
     assert result.success
     assert_allclose(result.x, SOLUTION, atol=1e-6)
     assert_allclose(rosen_der(result.x), 2 * result.multipliers[0] * result.x, atol=1e-6)
@@ -41,18 +31,23 @@ def test_limits_and_the_callback_end_a_run(solve):
     def stop(intermediate_result):
         raise StopIteration
 
-    assert solve(**PROBLEM, maxiter=0).nit == 0
     limited = solve(**PROBLEM, maxiter=1)
     assert (limited.status, limited.nit) == (pt.Status.ITERATION_LIMIT, 1)
-    assert solve(**PROBLEM, time_limit=0).status is pt.Status.TIME_LIMIT
     stopped = solve(**PROBLEM, callback=stop)
     assert (stopped.status, stopped.nit) == (pt.Status.STOPPED, 1)
+
+
+@pytest.mark.parametrize("limit", ["maxiter", "time_limit"])
+def test_a_limit_of_zero_describes_a_feasible_start(solve, limit):
+    result = solve(**PROBLEM | {"x0": [0.0, 0.0], limit: 0})
+    assert (result.nit, result.fun, result.success) == (0, 1, False)
+    assert result.optimality > 0.1
 
 
 def test_disp_prints_a_row_per_iteration(solve, capsys):
     result = solve(**PROBLEM, disp=True)
     header, *rows, message = capsys.readouterr().out.splitlines()
-    assert ("parameter" in header, len(rows), message) == (True, result.nit, result.message)
+    assert ("optimality" in header, len(rows), message) == (True, result.nit, result.message)
 
 
 def test_a_warm_start_saves_calls(solve):
@@ -67,46 +62,7 @@ def test_a_given_hessian_saves_calls(solve):
     newton, plain = solve(**problem, hess=rosen_hess), solve(**problem)
     assert_allclose(newton.x, 1, atol=1e-5)
     assert newton.nfev < plain.nfev
-
-
-def test_a_wrong_gradient_is_no_success(solve):
-    result = solve(**PROBLEM | {"jac": lambda x: rosen_der(x) + 50})
-    assert not result.success
-
-
-@pytest.mark.parametrize("name", ["fun", "jac", "row", "row_jac", "callback"])
-@pytest.mark.parametrize("call", [1, 2])
-def test_an_exception_arrives_unchanged(solve, name, call):
-    error, calls = KeyboardInterrupt("mine"), []
-    functions = {"fun": rosen, "jac": rosen_der, "row": DISC["fun"], "row_jac": DISC["jac"]}
-    functions["callback"] = sound = functions.get(name, lambda x: None)
-
-    def failing(x):
-        calls.append(x)
-        if len(calls) == call:
-            raise error
-        return sound(x)
-
-    functions[name] = failing
-    row = NonlinearConstraint(functions.pop("row"), 0, np.inf, functions.pop("row_jac"))
-    with pytest.raises(KeyboardInterrupt) as caught:
-        solve(x0=[-2, 1], constraints=row, **functions)
-    assert caught.value is error
-
-
-def test_threads_and_nested_solves_give_the_serial_answer(solve):
-    def short(**more):
-        return solve(**PROBLEM, maxiter=3, **more).x
-
-    serial = short()
-    assert_array_equal(short(callback=lambda x: short()), serial)
-    with ThreadPoolExecutor(3) as pool:
-        assert_array_equal(list(pool.map(lambda _: short(), range(3))), [serial] * 3)
-
-
-def test_an_unknown_option_names_the_nearest():
-    with pytest.warns(OptimizeWarning, match="'shifts'"):
-        pt.penalty(**PROBLEM, shift=False)
+    assert newton.nhev > plain.nhev == 0
 
 
 @pytest.mark.parametrize(

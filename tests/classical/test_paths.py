@@ -128,7 +128,7 @@ def test_the_default_rule_does_not(x0):
 def test_zoutendijk_descends_along_its_recorded_directions(variant):
     problem = planted_convex(3, 4, equalities=1)[0]
     result = pt.zoutendijk(**problem, variant=variant, history=True, maxiter=15)
-    steps = path(result, "parameter")[:, None] * path(result, "direction")
+    steps = path(result, "step_length")[:, None] * path(result, "direction")
     assert_allclose(np.diff(path(result, "x"), axis=0), steps[1:], atol=1e-12)
     assert np.diff(path(result, "fun")).max() < 1e-12
     assert path(result, "constr_violation").max() < 1e-8

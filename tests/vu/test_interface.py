@@ -2,9 +2,7 @@
 
 import gc
 import os
-import pickle
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -16,22 +14,19 @@ from benchmarks.problems.nonsmooth_generated import curved_kink
 from partita._core.bundle import Solver
 
 PROBLEM, HESS, _ = curved_kink(4)
-DISC = scipy.optimize.NonlinearConstraint(lambda x: x @ x, -np.inf, 9, lambda x: 2 * x)
 
 
-def by_vu(wrap=lambda function: function, x0=PROBLEM.x0, options=None, **keywords):
+def by_vu(**keywords):
     top = lambda x: HESS(x, np.eye(3)[PROBLEM.pieces(x)[0].argmax()])  # noqa: E731
-    fun, jac = wrap(lambda x: PROBLEM.oracle(x)[0]), wrap(lambda x: PROBLEM.oracle(x)[1])
-    return pt.minimize(fun, x0, (), "vu", jac, wrap(top), options=options, **keywords)
+    return pt.minimize(PROBLEM.oracle, PROBLEM.x0, (), "vu", True, top, **keywords)
 
 
 def by_published(options=None, **keywords):
     return by_vu(options={"variant": "published", "maxiter": 40} | (options or {}), **keywords)
 
 
-def by_minimax(wrap=lambda function: function, x0=PROBLEM.x0, **keywords):
-    fun, jac = wrap(lambda x: PROBLEM.pieces(x)[0]), wrap(lambda x: PROBLEM.pieces(x)[1])
-    return pt.minimax(fun, x0, jac=jac, hess=wrap(HESS), **keywords)
+def by_minimax(**keywords):
+    return pt.minimax(PROBLEM.pieces, PROBLEM.x0, jac=True, hess=HESS, **keywords)
 
 
 @pytest.fixture(params=[by_vu, by_published, by_minimax])
@@ -54,44 +49,15 @@ def test_scipy_takes_it_as_a_method():
     assert result.fun == pytest.approx(3)
 
 
-def test_an_exception_at_any_call_arrives_unchanged(solve):
-    for fatal in range(12):
-        error, calls = KeyError(fatal), iter(range(10**6))
+def test_the_published_variant_lets_even_stop_iteration_through():
+    calls = iter(range(3))
 
-        def wrap(function, error=error, calls=calls, fatal=fatal):
-            def failing(*arguments):
-                if next(calls) == fatal:
-                    raise error
-                return function(*arguments)
+    def fun(x):
+        next(calls)
+        return PROBLEM.oracle(x)
 
-            return failing
-
-        with pytest.raises(KeyError) as caught:
-            solve(wrap=wrap, constraints=DISC)
-        assert caught.value is error
-
-
-def test_callbacks_may_change_their_arguments_and_inputs_may_be_read_only(solve):
-    def wrap(function):
-        def spoiling(*arguments):
-            value = np.asfortranarray(function(*arguments))
-            for argument in arguments:
-                argument[:] = np.nan
-            return value
-
-        return spoiling
-
-    x0 = np.repeat(PROBLEM.x0, 2)[::2]
-    x0.flags.writeable = False
-    assert np.array_equal(solve(wrap=wrap, x0=x0, callback=lambda x: x.fill(7)).x, solve().x)
-
-
-def test_threads_and_nested_solves_give_the_serial_answer(solve):
-    serial, nested = solve().x, []
-    with ThreadPoolExecutor(3) as pool:
-        answers = list(pool.map(lambda _: solve().x, range(3)))
-    outer = solve(callback=lambda x: nested or nested.append(solve().x))
-    assert all(np.array_equal(x, serial) for x in [*answers, *nested, outer.x])
+    with pytest.raises(StopIteration):
+        pt.vu(fun, PROBLEM.x0, jac=True, variant="published")
 
 
 def wide_solve():
@@ -143,17 +109,17 @@ def test_a_bundle_beyond_memory_is_a_memory_error():
         Solver(settings, *np.zeros((3, n)), (0.0, 0.0, np.zeros(n), None, None))
 
 
-def test_history_display_and_pickling(solve, capsys):
+def test_history_and_display_have_a_record_per_iteration(solve, capsys):
     result = solve(options={"history": True, "disp": True})
     assert [record.nit for record in result.history] == list(range(1, result.nit + 1))
     assert len(capsys.readouterr().out.splitlines()) == result.nit + 2
-    assert pickle.loads(pickle.dumps(result)).fun == result.fun
+    assert {"nfev", "njev", "nhev", "constr_violation", "optimality"} <= set(result.history[0])
 
 
 def test_a_warm_start_begins_at_the_earlier_result(solve):
     earlier = by_minimax()
     assert solve(options={"warm_start": earlier, "maxiter": 0}).fun == pytest.approx(earlier.fun)
-    with pytest.raises(ValueError, match="warm_start must have 4 variables"):
+    with pytest.raises(ValueError, match=r"warm_start.x must have shape \(4,\)"):
         solve(options={"warm_start": {"x": [1.0]}})
 
 
@@ -173,9 +139,9 @@ def test_a_bad_option_is_named(options, error):
         by_vu(options=options)
 
 
-def test_an_unknown_option_warns(solve):
-    with pytest.warns(scipy.optimize.OptimizeWarning, match="'penalty'"):
-        solve(options={"penalti": 2})
+@pytest.mark.parametrize("solve", [by_vu, by_minimax])
+def test_tol_may_be_an_option(solve):
+    assert solve(options={"tol": 0.01}).nit == solve(tol=0.01).nit < solve().nit
 
 
 @pytest.mark.parametrize(

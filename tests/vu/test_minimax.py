@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import linprog
+from scipy.optimize import NonlinearConstraint, linprog
 
 import partita as pt
 from benchmarks.problems.nonsmooth import luksan_vlcek
@@ -71,6 +71,29 @@ def test_success_means_small_residuals(seed, bounded):
     assert np.abs(balance + result.bound_multipliers).max() < 1e-7
     assert result.weights @ values == pytest.approx(result.fun, abs=1e-10)
     assert limits.fun(result.x).max() < 1e-9
+
+
+@given(seed=st.integers(0, 10**6), value=st.sampled_from([1e-12, 1, 1e10]))
+def test_rescaling_and_permuting_change_nothing(seed, value):
+    rng, problem = np.random.default_rng(seed), planted_constrained(8, seed)
+    limits, order = problem.keywords["constraints"], rng.permutation(4)
+    change = np.diag(10 ** rng.uniform(-2, 2, 8))[rng.permutation(8)]
+    sizes = 10 ** rng.uniform(-3, 3, 3)
+
+    def pieces(y):
+        values, slopes = problem.pieces(change @ y)
+        return value * values[order], value * slopes[order] @ change
+
+    scaled = NonlinearConstraint(
+        lambda y: sizes * limits.fun(change @ y),
+        -np.inf,
+        0,
+        lambda y: sizes[:, None] * limits.jac(change @ y) @ change,
+    )
+    result = pt.minimax(pieces, np.linalg.solve(change, problem.x0), jac=True, constraints=scaled)
+    assert result.success
+    assert change @ result.x == pytest.approx(0, abs=1e-5)
+    assert sorted(order[result.active]) == [0, 1, 2]
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1, 1e10])

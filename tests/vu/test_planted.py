@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.optimize import NonlinearConstraint, brentq, rosen, rosen_der
+from scipy.optimize import NonlinearConstraint, brentq, nnls, rosen, rosen_der
 
 import partita as pt
 from benchmarks.problems import nonsmooth_generated as generated
@@ -33,6 +33,18 @@ def test_planted_optima_are_found(run, family, seed):
     assert solved.result.success
     assert solved.error < 1e-8 * max(1, abs(problem.optimum))
     assert solved.result.constr_violation < 1e-9
+
+
+@given(seed=SEEDS)
+def test_success_means_that_the_pieces_it_never_saw_balance(run, seed):
+    problem = generated.planted_constrained(8, seed)
+    result, limits = run(problem).result, problem.keywords["constraints"]
+    assert result.success
+    values, slopes = problem.pieces(result.x)
+    active = slopes[values > values.max() - 1e-6]
+    pull = result.multipliers[0] @ limits.jac(result.x)
+    assert nnls(np.vstack([active.T, np.ones(len(active))]), np.append(-pull, 1))[1] < 1e-4
+    assert np.abs(result.multipliers[0] * limits.fun(result.x)).max() < 1e-8
 
 
 @given(seed=SEEDS, value=st.sampled_from([1e-14, 1, 1e12]), spread=st.sampled_from([0, 2, 4]))
@@ -112,7 +124,7 @@ def test_limited_memory_pays_for_many_variables(run):
     default = run(problem)
     assert default.result.success
     assert default.error < 1e-9
-    assert default.result.u_steps > 50
+    assert default.result.u_step_count > 50
 
 
 def test_aggregation_keeps_a_small_bundle_converging(run):

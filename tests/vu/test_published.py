@@ -16,7 +16,7 @@ def test_it_solves_small_curved_problems(run, name):
     solved = run(TABLE[name], variant="published")
     assert solved.result.success
     assert solved.error < 1e-4
-    assert solved.result.u_steps > 0
+    assert solved.result.u_step_count > 0
 
 
 @pytest.mark.parametrize("name", TABLE)

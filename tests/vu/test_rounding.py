@@ -34,6 +34,23 @@ def test_a_plateau_is_a_minimum(fun):
     assert (result.success, result.fun) == (True, 1)
 
 
+@pytest.mark.parametrize("variant", ["default", "published"])
+@pytest.mark.parametrize("shape", [np.square, lambda t: -np.exp(-t * t)], ids=["bowl", "well"])
+def test_a_minimum_narrower_than_the_differences_is_no_false_success(shape, variant):
+    result = pt.vu(lambda x: shape((x[0] - 1e5) / 1e-4), [1e5 + 1e-4], variant=variant, maxiter=300)
+    assert result.status is pt.Status.STALLED or result.fun - shape(0) < 1e-3
+    assert "pass jac" in result.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("offset", [1e5, 1e7])
+def test_differences_find_a_median_far_from_zero(offset, seed):
+    data = offset + np.random.default_rng(seed).standard_normal(101)
+    result = pt.vu(lambda x: np.abs(data - x).sum(), [offset + 3])
+    assert result.success
+    assert result.x[0] - np.median(data) == pytest.approx(0, abs=1e-3)
+
+
 def test_ftol_is_pointed_to_tol():
     with pytest.warns(OptimizeWarning, match="'tol'"):
         pt.minimize(bowl, [5.0, 5], method="vu", options={"ftol": 1e-3})

@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 
 from benchmarks.problems import nonsmooth
-from benchmarks.problems.nonsmooth_generated import cones, planted_quadratics
+from benchmarks.problems.nonsmooth_generated import (
+    cones,
+    planted_hinge,
+    planted_lasso,
+    planted_quadratics,
+)
 
 TABLE = nonsmooth.luksan_vlcek()
 
@@ -16,7 +21,7 @@ def test_the_table_is_solved_and_u_steps_never_cost_much(run, problem):
     assert default.error < 1e-8
     assert default.result.fun == problem.oracle(default.result.x)[0]
     assert default.result.nfev == len(default.values)
-    assert plain.result.u_steps == 0
+    assert plain.result.u_step_count == 0
     assert default.calls_to(1e-8) <= 1.5 * plain.calls_to(1e-8) < np.inf
 
 
@@ -30,7 +35,7 @@ def test_maxquad_shows_its_kink(run):
     solved = run(nonsmooth.maxquad())
     assert solved.calls_to(1e-8) <= 74
     assert solved.result.dim_v == 3
-    assert solved.result.u_steps > 0
+    assert solved.result.u_step_count > 0
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -66,3 +71,19 @@ def test_hundreds_of_kinks_are_certified_from_partial_qp_solves(run):
     solved = run(nonsmooth.chained_cb3(400))
     assert solved.result.success
     assert solved.error < 1e-7
+
+
+@pytest.mark.parametrize("tol", [0.5, 0.1, 0.01])
+def test_a_loose_tolerance_is_met_sooner(run, tol):
+    for problem in TABLE[:11]:
+        loose = run(problem, tol=tol)
+        assert loose.result.success
+        assert loose.error < tol * max(1, abs(problem.optimum))
+        assert loose.result.nfev <= run(problem).result.nfev
+
+
+@pytest.mark.parametrize("problem", [planted_lasso(100, 0), planted_hinge(300, 100, 0)])
+def test_curvature_among_fifty_kinks_takes_about_ten_calls_a_variable(run, problem):
+    solved = run(problem)
+    assert solved.result.success
+    assert solved.calls_to(1e-8) < 1200

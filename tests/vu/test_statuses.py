@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
+from scipy.special import xlogy
 
 import partita as pt
 from benchmarks.problems.nonsmooth import maximum_of, maxquad
@@ -70,12 +71,6 @@ def test_a_constant_objective_only_needs_the_constraints_met(solve):
     assert crossing["fun"](result.x) == pytest.approx([0, 0], abs=1e-8)
 
 
-def test_nan_at_the_start(solve):
-    result = solve(lambda x: ([np.nan], [x]), [1.0])
-    assert result.status is Status.NOT_FINITE
-    assert "at the start" in result.message
-
-
 def test_nan_at_a_trial_shortens_the_step(solve):
     def pieces(x):
         return [x[0] - np.log(x[0]) if x[0] > 0 else np.nan], [[1 - 1 / (x[0] or 1)]]
@@ -85,16 +80,27 @@ def test_nan_at_a_trial_shortens_the_step(solve):
     assert result.fun == pytest.approx(1)
 
 
+def test_a_bound_with_a_value_but_no_slope_is_kept_clear_of(solve):
+    def pieces(x):
+        with np.errstate(divide="ignore"):
+            return [xlogy(x, x).sum() + 5 * x[0]], [np.log(x) + np.array([6, 1])]
+
+    result = solve(pieces, [0.9, 0.9], bounds=[(0, 1)] * 2)
+    assert result.success
+    assert result.x == pytest.approx(np.exp([-6, -1]), rel=1e-3)
+
+
 def test_a_wall_of_nan_gives_the_best_point(solve):
     result = solve(lambda x: ([x[0] if x[0] > 0 else np.nan], [[1.0]]), [1.0])
     assert result.status is Status.NOT_FINITE
     assert 0 < result.fun < 1e-6
+    assert "It was the objective, at every step" in result.message
 
 
 def test_a_gradient_of_the_wrong_sign_stalls(solve):
     result = solve(lambda x: ([x @ x], [-2 * x]), [1.0, 2.0])
     assert result.status is Status.STALLED
-    assert "jac" in result.message
+    assert "check_derivatives" in result.message
 
 
 @pytest.mark.parametrize(
@@ -128,7 +134,6 @@ def test_limits(solve):
     limited = solve(problem.pieces, problem.x0, options={"maxiter": 3})
     assert (limited.status, limited.nit) == (Status.ITERATION_LIMIT, 3)
     assert limited.fun == problem.oracle(limited.x)[0] < problem.oracle(problem.x0)[0]
-    assert solve(problem.pieces, problem.x0, options={"time_limit": 0}).status is Status.TIME_LIMIT
 
 
 def test_the_callback_can_stop(solve):

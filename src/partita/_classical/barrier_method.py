@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partita._classical.descent import EXACT, ROUGH, descend
+from partita._classical.ending import finish
 from partita._classical.options import BarrierOptions
 from partita._classical.run import Run
 from partita._classical.stages import MOST_IDLE, Stages
@@ -52,6 +53,7 @@ def barrier(
     Returns
     -------
     Result
+        Also with ``jac`` and ``nhev``.
         Each record of its ``history`` also has ``parameter``, ``term`` and ``merit``.
 
     Examples
@@ -66,9 +68,9 @@ def barrier(
     run = Run((fun, x0, args, jac, hess, hessp, bounds, constraints), chosen, callback)
     rows = run.problem.constraints
     run.refuse(rows.lower == rows.upper, "barrier", "equalities")
-    if (status := run.get_inside()) is None and (status := run.begin(run.point.x)) is None:
+    if (status := run.get_inside() or run.begin(run.point.x)) is None:
         status = _follow_path(run, chosen)
-    return run.finish(status)
+    return finish(run, status)
 
 
 def _follow_path(run: Run, options: BarrierOptions) -> Status:

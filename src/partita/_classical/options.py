@@ -19,6 +19,11 @@ class ClassicalOptions(Options):
         read_tolerance(self.tol, 0.0)
 
     @property
+    def path_field(self) -> str:
+        """What the iteration table shows of the method's own record."""
+        return "parameter"
+
+    @property
     def steps_by_values(self) -> bool:
         """Whether steps are chosen by values of f alone, which resolve a residual less finely."""
         return False
@@ -70,6 +75,10 @@ class ZoutendijkOptions(ClassicalOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("variant", self.variant, ("default", "published"))
+
+    @property
+    def path_field(self) -> str:
+        return "step_length"
 
     @property
     def steps_by_values(self) -> bool:

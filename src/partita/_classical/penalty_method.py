@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partita._classical.descent import EXACT, ROUGH, descend
+from partita._classical.ending import finish
 from partita._classical.exact import descend_with_kinks
 from partita._classical.options import PenaltyOptions
 from partita._classical.run import Run
@@ -64,6 +65,7 @@ def penalty(
     Returns
     -------
     Result
+        Also with ``jac`` and ``nhev``.
         Each record of its ``history`` also has ``parameter``, ``term`` and ``merit``.
 
     Examples
@@ -78,7 +80,7 @@ def penalty(
     chosen = read_options(PenaltyOptions, options)
     run = Run((fun, x0, args, jac, hess, hessp, bounds, constraints), chosen, callback)
     status = run.begin(run.problem.start)
-    return run.finish(_follow_path(run, chosen) if status is None else status)
+    return finish(run, _follow_path(run, chosen) if status is None else status)
 
 
 def _follow_path(run: Run, options: PenaltyOptions) -> Status:

@@ -1,4 +1,4 @@
-"""The state of a run that all three methods share: its iterate, its tests and its result."""
+"""The state of a run that all three methods share: its iterate and its tests."""
 
 import time
 from typing import Any
@@ -13,9 +13,10 @@ from partita._monitor import Monitor
 from partita._problem import Problem, make_point, make_problem
 from partita._problem.arrays import check_dense_size
 from partita._problem.warm_start import warm_point
-from partita._result import Result, Status, make_result
+from partita._result import Status
 from partita._ssle import find_interior, tolerances
 from partita._typing import Floats, Mask, UserFunction
+from partita._vu import Nearby, SecondLook
 
 # Iterates this many times farther out than the start have run away, as has f beyond its square.
 RUNAWAY = 1e15
@@ -25,7 +26,6 @@ PLUNGE = 1e3
 COARSE_TOLERANCE = 1e-6
 # Rounding in f and in the constraints is taken to be this many units in the last place.
 ROUNDING_UNITS = 32.0
-_COLUMNS = ("nit", "nfev", "parameter", "fun", "constr_violation", "optimality")
 
 
 class Run:
@@ -34,6 +34,7 @@ class Run:
     point: Point
     size: Floats
     curvature: Curvature
+    look: SecondLook
 
     def __init__(
         self, arguments: tuple[Any, ...], options: ClassicalOptions, callback: UserFunction | None
@@ -46,7 +47,8 @@ class Run:
         check_dense_size(problem.n, problem.constraints.m)
         self.problem: Problem = problem
         self.options = options
-        self.monitor = Monitor(options, callback, _COLUMNS)
+        columns = ("nit", "nfev", options.path_field, "fun", "constr_violation", "optimality")
+        self.monitor = Monitor(options, callback, columns)
         self.fixed = problem.lower == problem.upper
         self.multipliers = np.zeros(problem.n + problem.constraints.m)
         self.nit, self.optimality, self.variation = 0, np.nan, 0.0
@@ -70,7 +72,12 @@ class Run:
         self.point, self._stays_inside = self.probe(interior.x), True
         if interior.widened and interior.status is None:
             self.notes.append("The inequalities leave no interior, so they were widened a little.")
-        return interior.status
+        inside = self.is_inside(interior.x)  # A start that needs no repair needs no time either.
+        return None if interior.status is Status.TIME_LIMIT and inside else interior.status
+
+    def is_inside(self, x: Floats) -> bool:
+        """Whether the method may call the objective at x."""
+        return not self._stays_inside or bool(all((self.probe(x).excess < 0) | self.sides.equality))
 
     def probe(self, x: Floats) -> Point:
         """Evaluate the constraints only."""
@@ -79,11 +86,27 @@ class Run:
             return Point(x, values, self.sides.excess(x, values))
 
     def begin(self, x: Floats) -> Status | None:
+        """Make x the first iterate, or a lower point nearby if f is flat at x."""
         point = self.point = self.probe(x)
-        if np.isfinite(point.excess).all():
-            point.fun = self.problem.objective.value(x)
-        if not (np.isfinite(point.fun) and self._differentiate(point)):
+        if not self._evaluate(point):
             return Status.NOT_FINITE
+        nearby = Nearby(x, self.problem.lower, self.problem.upper)
+        self.look = SecondLook(nearby, self._precision, self.is_inside)
+        # A point drawn at random would leave the equalities.
+        if not (self._stays_inside and self.sides.equality.any()):
+            lower = self.look.lower_point(self.problem.objective.value, x, point.gradient)
+            if lower is not None and self._evaluate(other := self.probe(lower)):
+                point = other
+        self._take_scales(point)
+        return None
+
+    def _evaluate(self, point: Point) -> bool:
+        if np.isfinite(point.excess).all():
+            point.fun = self.problem.objective.value(point.x)
+        return bool(np.isfinite(point.fun)) and self._differentiate(point)
+
+    def _take_scales(self, point: Point) -> None:
+        x = point.x
         # A variable that starts small is taken to be small only if its slope says so.
         level = max(abs(point.fun), np.abs(point.gradient * x).max())
         with np.errstate(all="ignore"):
@@ -99,7 +122,6 @@ class Run:
             self.variation = max(self.variation, min(seen, 1.0))
         self._lowest = point.fun - PLUNGE * self.slope
         self._abyss = -(RUNAWAY**2) * max(1.0, abs(point.fun), self.slope)
-        return None
 
     def restart(self, point: Point) -> None:
         """Go to a point that has its derivatives, and forget what was learned of the curvature."""
@@ -210,27 +232,9 @@ class Run:
     def report(self, **path: Any) -> Status | None:
         """End an iteration, and return the status if the callback or the clock ends the run."""
         self.nit += 1
-        return self.monitor.report(**self._fields(), **path) if self.monitor.active else None
+        return self.monitor.report(**self.fields(), **path) if self.monitor.active else None
 
-    def finish(self, status: Status) -> Result:
-        if status is Status.INFEASIBLE:
-            self.notes.append(self.problem.constraints.describe_unmet(self.point.values))
-        elif status is Status.UNBOUNDED and not self.has_plunged:
-            status = Status.STALLED
-            self.notes.append("x grows without limit while f levels off: there may be no minimum.")
-        elif status is Status.STALLED:
-            self.notes.append('Check the derivatives; for a function with kinks use method="vu".')
-        result = make_result(status, " ".join(self.notes), **self._fields(), jac=self._gradient())
-        return self.monitor.finish(result)
-
-    def _gradient(self) -> Floats:
-        """NaN where it is not known: before the first iterate, or for a variable never probed."""
-        if not self.point.gradient.size:
-            return np.full(self.problem.n, np.nan)
-        unknown = self.fixed & (not self.problem.objective.has_gradient)
-        return np.where(unknown, np.nan, self.point.gradient)
-
-    def _fields(self) -> dict[str, Any]:
+    def fields(self) -> dict[str, Any]:
         problem, point = self.problem, self.point
         return {
             "x": point.x.copy(),
@@ -238,6 +242,7 @@ class Run:
             "nit": self.nit,
             "nfev": problem.objective.nfev,
             "njev": problem.objective.njev,
+            "nhev": problem.objective.nhev,
             "constr_violation": problem.constraints.violation(point.values),
             "optimality": self.optimality,
             "multipliers": problem.constraints.split(self.multipliers[problem.n :]),

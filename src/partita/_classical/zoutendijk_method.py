@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, NonlinearConstraint
 
+from partita._classical.ending import finish
 from partita._classical.feasible_search import search_line
 from partita._classical.options import ZoutendijkOptions
 from partita._classical.rules import TextbookRule, TopkisVeinottRule
@@ -46,8 +47,8 @@ def zoutendijk(
     Returns
     -------
     Result
-        Each record of its ``history`` also has ``direction`` and, as ``parameter``, the step
-        length along it.
+        Also with ``jac`` and ``nhev``.
+        Each record of its ``history`` also has ``direction`` and the ``step_length`` along it.
 
     Examples
     --------
@@ -61,11 +62,9 @@ def zoutendijk(
     rows, published = run.problem.constraints, chosen.variant == "published"
     curved = (rows.lower == rows.upper) & ~rows.linear
     run.refuse(curved, "zoutendijk", "equalities but those of a LinearConstraint")
-    if (status := _get_feasible(run, published)) is None and (
-        status := run.begin(run.point.x)
-    ) is None:
+    if (status := _get_feasible(run, published) or run.begin(run.point.x)) is None:
         status = _iterate(run, TextbookRule(run) if published else TopkisVeinottRule(run))
-    return run.finish(status)
+    return finish(run, status)
 
 
 def _get_feasible(run: Run, keeps_boundary: bool) -> Status | None:
@@ -99,7 +98,7 @@ def _iterate(run: Run, rule: TopkisVeinottRule | TextbookRule) -> Status:
         if trial is not None and run.advance(trial):
             converged = run.has_converged()
             length = float((trial.x - start.x) @ direction / (direction @ direction))
-            status = run.report(parameter=length, direction=direction)
+            status = run.report(step_length=length, direction=direction)
             if status is not None and not converged:
                 return status
         if not converged and rule.gives_up_after(start):

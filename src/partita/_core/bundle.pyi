@@ -7,7 +7,6 @@ _Sample = tuple[float, float, Floats, Floats, Floats]
 class Progress(TypedDict):
     value: float
     violation: float
-    merit: float
     penalty: float
     mu: float
     eta: float
@@ -15,7 +14,6 @@ class Progress(TypedDict):
     length: float
     allowed_error: float
     near: float
-    serious_steps: int
     u_steps: int
     finishing: bool
     moved: bool
@@ -25,12 +23,10 @@ class Certificate(TypedDict):
     residual: Floats
     bound_multipliers: Floats
     row_weights: Floats
-    linearisation_error: float
+    cut_error: float
     radius: float
 
 class Cut(TypedDict):
-    slot: int
-    piece: int
     weight: float
     error: float
     distance: float
@@ -43,7 +39,8 @@ class Solver:
         """The next point to evaluate, or the status with which the run ends."""
     def correct(self, rows: Floats) -> Floats | None: ...
     def substitute(self, point: Floats) -> None: ...
-    def update(self, sample: _Sample) -> int: ...
+    def update(self, sample: _Sample) -> bool:
+        """Take in the sample at the proposed point. Returns whether it was finite."""
     def progress(self) -> tuple[Floats, Progress]: ...
     def certificate(self) -> Certificate: ...
     def cuts(self) -> tuple[list[Cut], Floats]: ...

@@ -25,8 +25,8 @@ cdef extern from "bundle/vu.h" nogil:
     ctypedef struct vu_certificate:
         double error, slope, radius
     ctypedef struct vu_progress:
-        double value, violation, merit, penalty, mu, eta, scale, length, allowed_error, near
-        long serious_steps, u_steps
+        double value, violation, penalty, mu, eta, scale, length, allowed_error, near
+        long u_steps
         bint finishing, moved
     ctypedef struct vu_duals:
         double *subgradient
@@ -34,8 +34,6 @@ cdef extern from "bundle/vu.h" nogil:
         double *bound_multipliers
         double *multipliers
     ctypedef struct vu_cut:
-        int slot
-        long piece
         double weight, error, distance
     enum:
         STATUS_RUNNING
@@ -46,7 +44,7 @@ cdef extern from "bundle/vu.h" nogil:
     int vu_propose(vu_solver *solver, double *point)
     bint vu_correct(vu_solver *solver, const double *rows, double *point)
     void vu_substitute(vu_solver *solver, const double *point)
-    int vu_update(vu_solver *solver, const vu_sample *sample)
+    bint vu_update(vu_solver *solver, const vu_sample *sample)
     vu_progress vu_get_progress(const vu_solver *solver, double *centre)
     vu_certificate vu_get_certificate(vu_solver *solver, const vu_duals *duals)
     int vu_get_cuts(const vu_solver *solver, vu_cut *cuts, double *gradients)
@@ -107,10 +105,10 @@ cdef class Solver:
 
     def update(self, sample):
         cdef vu_sample read = self.read(sample)
-        cdef int slot
+        cdef bint finite
         with nogil:
-            slot = vu_update(self.solver, &read)
-        return slot
+            finite = vu_update(self.solver, &read)
+        return finite
 
     def progress(self):
         centre = np.empty(self.settings.n)
@@ -128,7 +126,7 @@ cdef class Solver:
             "residual": residual,
             "bound_multipliers": bounds,
             "row_weights": weights,
-            "linearisation_error": found.error,
+            "cut_error": found.error,
             "radius": found.radius,
         }
 

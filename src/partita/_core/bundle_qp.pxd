@@ -6,8 +6,6 @@ cdef extern from "bundle/simplex_qp.h" nogil:
         pass
     ctypedef struct vector_space:
         Py_ssize_t n
-    ctypedef struct arena:
-        bint failed
     ctypedef struct qr_factors:
         int size
         double *basis
@@ -29,8 +27,7 @@ cdef extern from "bundle/simplex_qp.h" nogil:
 
     vector_space space_create(Py_ssize_t n, int threads, partita_isa isa)
     void space_copy(const vector_space *space, const double *source, double *to)
-    void arena_free(arena *memory)
-    void qp_init(simplex_qp *qp, arena *memory, vector_space space, int capacity)
+    void *qp_create(simplex_qp *qp, vector_space space, int capacity)
     double *qp_vector(const simplex_qp *qp, int cut)
     void qp_set_cut(simplex_qp *qp, int cut, int group)
     void qp_remove_cut(simplex_qp *qp, int cut)

@@ -2,6 +2,7 @@
 """The simplex QP kernel. See csrc/bundle/simplex_qp.h."""
 
 from libc.math cimport INFINITY
+from libc.stdlib cimport free
 
 from partita._core.machine import supported_isas
 
@@ -10,18 +11,18 @@ OBJECTIVE, PENALTY, BOUND = range(QP_GROUPS)
 
 cdef class SimplexQP:
     cdef simplex_qp qp
-    cdef arena memory
+    cdef void *memory
 
     def __cinit__(self, Py_ssize_t n, int capacity, int threads=1, isa=None):
         if n < 1 or capacity < 1:
             raise ValueError(f"n and capacity must be positive, got {n} and {capacity}")
         cdef int chosen = supported_isas()[-1] if isa is None else isa
-        qp_init(&self.qp, &self.memory, space_create(n, threads, <partita_isa> chosen), capacity)
-        if self.memory.failed:
+        self.memory = qp_create(&self.qp, space_create(n, threads, <partita_isa> chosen), capacity)
+        if self.memory == NULL:
             raise MemoryError(f"no memory for {capacity} cuts in {n} variables")
 
     def __dealloc__(self):
-        arena_free(&self.memory)
+        free(self.memory)
 
     def set_cuts(self, int first, const double[:, ::1] vectors, int group=0):
         cdef int row

@@ -1,7 +1,17 @@
-"""The VU algorithm, for objectives with kinks."""
+"""The VU algorithm, for objectives with kinks, and the checks that the classical methods borrow."""
 
-from partita._vu.front import solve_vu, vu
+from partita._vu.front import vu
 from partita._vu.minimax_front import minimax
-from partita._vu.options import VUOptions
+from partita._vu.nearby import Nearby
+from partita._vu.not_finite import describe_not_finite
+from partita._vu.second_look import Reading, SecondLook, wrong_derivative
 
-__all__ = ["VUOptions", "minimax", "solve_vu", "vu"]
+__all__ = [
+    "Nearby",
+    "Reading",
+    "SecondLook",
+    "describe_not_finite",
+    "minimax",
+    "vu",
+    "wrong_derivative",
+]

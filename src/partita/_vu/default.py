@@ -44,16 +44,12 @@ def run_default(
         nit += 1
         trial = solver.propose()
         if monitor.active:
-            status = monitor.report(**_record(solver), nit=nit, nfev=oracle.objective.nfev)
+            status = monitor.report(**_record(solver), nit=nit, **oracle.counts())
         elif monitor.out_of_time():
             status = Status.TIME_LIMIT
     if isinstance(trial, int) and status is not Status.STOPPED:
         status = Status(trial)
     status = Status.ITERATION_LIMIT if status is None else status
-    x, progress = solver.progress()
-    slack = ACTIVE_ERROR * progress["allowed_error"]
-    if status is Status.CONVERGED and oracle.discredits_solution(x, progress["value"], slack):
-        status = Status.STALLED
     return _outcome(solver, status, nit, newton.count if newton else 0)
 
 
@@ -63,16 +59,16 @@ def _take_trial(solver: Solver, oracle: Oracle, trial: Floats, newton: NewtonSte
     while oracle.rows.count and (moved := solver.correct(oracle.rows.values(trial))) is not None:
         trial = moved
     sample = oracle.sample(trial)
-    solver.update(sample)
+    if not solver.update(sample):
+        oracle.not_finite_at = trial
     if newton:
         newton.learn(trial, sample, solver.progress()[1]["moved"])
 
 
 def make_solver(oracle: Oracle, x: Floats, first: Sample, tol: float, options: VUOptions) -> Solver:
-    problem, objective = oracle.problem, oracle.objective
-    precision = max(objective.precision, problem.constraints.precision)
+    problem, precision = oracle.problem, oracle.precision
     slope_error = 0 if problem.constraints.has_jacobian else USUAL_ERROR * math.sqrt(precision)
-    if not objective.has_gradient:
+    if not oracle.objective.has_gradient:
         slope_error = max(SLOPE_ERROR, USUAL_ERROR * math.sqrt(precision))
     settings = {
         "n": problem.n,
@@ -124,7 +120,7 @@ def _outcome(solver: Solver, status: Status, nit: int, newton_steps: int) -> Out
         **solver.certificate(),
         dim_v=_dimension_of_v(solver),
         penalty=progress["penalty"],
-        u_steps=progress["u_steps"] + newton_steps,
+        u_step_count=progress["u_steps"] + newton_steps,
     )
 
 

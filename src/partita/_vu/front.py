@@ -1,6 +1,5 @@
 """`vu`, the method for a function that gives a value and one subgradient."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,15 @@ from numpy.typing import ArrayLike
 
 from partita._monitor import Monitor
 from partita._options import read_options, read_tolerance
-from partita._problem import Problem, make_problem
+from partita._problem import make_problem, move_inside
 from partita._result import Result, Status
-from partita._typing import UserFunction
+from partita._typing import Floats, UserFunction
 from partita._vu.default import run_default
 from partita._vu.options import VUOptions
-from partita._vu.oracle import Oracle
+from partita._vu.oracle import Oracle, Sample
 from partita._vu.outcome import Outcome, make_vu_result
 from partita._vu.published_run import PUBLISHED_TOLERANCE, run_published
+from partita._vu.second_look import SecondLook
 
 # On slopes. It asks for about 11 digits of the value.
 TOLERANCE = 1e-6
@@ -33,7 +33,6 @@ def vu(
     bounds: Any = None,
     constraints: Any = (),
     callback: UserFunction | None = None,
-    tol: float | None = None,
     **options: Any,
 ) -> Result:
     """Minimise a function with kinks, convex or not, by the VU algorithm.
@@ -51,19 +50,19 @@ def vu(
         it, differences give about six digits, and the message says how many.
     hess, hessp : callable, optional
         The Hessian of the piece that `jac` used. Quasi-Newton estimates stand in if it is missing.
-    tol : float, optional
-        How short a mean of nearby subgradients must be, relative to the size of the objective.
-        The default is 1e-6, which asks for about 11 digits of the value, or 2e-4 without `jac`.
     **options
-        The common ones, and ``variant`` ("default" or "published"), ``u_steps`` (True),
-        ``bundle_size`` (the most cuts kept) and ``penalty`` (the first weight of the constraints).
+        ``tol`` is how short a mean of nearby subgradients must be, relative to the size of the
+        objective: 1e-6, which asks for about 11 digits of the value, or 2e-4 without `jac`. Also
+        ``variant`` ("default" or "published"), ``u_steps`` (True), ``bundle_size`` (the most cuts
+        kept), ``penalty`` (the first weight of the constraints), ``maxiter``, ``time_limit``,
+        ``disp``, ``history`` and ``warm_start``.
 
     Returns
     -------
     Result
-        ``jac`` is a mean of subgradients taken at a mean distance ``radius`` from ``x``, with a
-        mean ``linearisation_error`` there. ``dim_v`` is the number of directions in which the
-        objective has a kink, ``u_steps`` the number of U-steps, and ``penalty`` the last weight.
+        ``jac`` is a mean of subgradients taken at a mean distance ``radius`` from ``x``, whose cuts
+        have the mean ``cut_error`` there. ``dim_v`` is the number of directions in which the
+        objective has a kink, ``u_step_count`` that of U-steps, and ``penalty`` the last weight.
 
     See Also
     --------
@@ -82,34 +81,35 @@ def vu(
     """
     checked = read_options(VUOptions, options)
     problem = make_problem(fun, x0, args, jac, hess, hessp, bounds, constraints)
-    return solve_vu(problem, checked, tol, callback)
-
-
-def solve_vu(
-    problem: Problem,
-    options: VUOptions,
-    tol: float | None = None,
-    callback: UserFunction | None = None,
-) -> Result:
-    """`vu` for a problem in canonical form. Records for the callback include ``penalty``."""
-    published = options.variant == "published"
+    published = checked.variant == "published"
     default = TOLERANCE if problem.objective.has_gradient else TOLERANCE_WITH_DIFFERENCES
-    tol = read_tolerance(tol, PUBLISHED_TOLERANCE if published else default)
-    monitor, oracle = Monitor(options, callback), Oracle(problem)
-    x = options.start(problem.x0, problem.lower, problem.upper)
-    x = oracle.nearby.leave_dead_start(x, oracle.rows)
-    first = oracle.sample(x)
-    if not first.is_finite() and options.warm_start is None and (x != problem.start).any():
-        x = problem.start
-        first = oracle.sample(x)
+    tol = read_tolerance(checked.tol, PUBLISHED_TOLERANCE if published else default)
+    monitor, oracle = Monitor(checked, callback), Oracle(problem)
+    x, first = _start(oracle, checked)
     if first.is_finite():
         run = run_published if published else run_default
-        outcome = run(oracle, x, first, tol, options, monitor)
-        if outcome.status is Status.CONVERGED and oracle.rounding_hides_slopes(outcome.x, tol):
-            outcome = replace(outcome, status=Status.STALLED)
+        outcome = run(oracle, x, first, tol, checked, monitor)
     else:
+        oracle.not_finite_at = x
         unknown, weights = np.full(problem.n, np.nan), np.zeros(oracle.rows.count)
         outcome = Outcome(
             Status.NOT_FINITE, x, first.value, 0, weights, np.zeros(problem.n), unknown, unknown
         )
-    return monitor.finish(make_vu_result(outcome, oracle, tol))
+    return monitor.finish(make_vu_result(outcome, oracle, first, tol))
+
+
+def _start(oracle: Oracle, options: VUOptions) -> tuple[Floats, Sample]:
+    """The given point, unless it is undefined on a bound or its slopes show no way to go."""
+    problem = oracle.problem
+    x = options.start(problem.x0, problem.lower, problem.upper)
+    x = oracle.nearby.leave_dead_start(x, oracle.rows)
+    first = oracle.sample(x)
+    if first.is_finite():
+        look = SecondLook(oracle.nearby, oracle.precision)
+        other = look.lower_point(oracle.objective.value, x, first.gradient)
+    else:
+        other = move_inside(x, problem.lower, problem.upper)
+    if other is None or np.array_equal(other, x):
+        return x, first
+    second = oracle.sample(other)
+    return (other, second) if second.is_finite() else (x, first)

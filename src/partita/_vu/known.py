@@ -4,18 +4,15 @@ Far from a solution it searches along the χ-QP's step. Once the active set has 
 is the local one: a V-step and a U-Newton step, with another V-step where the kink is curved.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from partita._problem.arrays import EPSILON
 from partita._result import Status
 from partita._typing import Floats
 from partita._vu.direction import PENALTY_GROWTH, Direction, DirectionFinder
 from partita._vu.hessians import GivenHessian, LearnedHessian
-from partita._vu.local import ActiveSet, Pieces, Point, Ridge
+from partita._vu.known_problem import KnownProblem, choose_units, row_sizes
+from partita._vu.local import ActiveSet, Point, Ridge
 from partita._vu.options import error_tolerance, feasibility_tolerance
-from partita._vu.rows import OneSidedRows
 
 # The share of the linearised fall that a step must earn.
 SUFFICIENT_FALL = 1e-3
@@ -31,21 +28,6 @@ LARGEST_PENALTY = 1e12
 EXCESSIVE_PENALTY, MOST_RELIEFS = 20, 50
 # The objective is unbounded once it has fallen this many times its first scale.
 UNBOUNDED_FALL = 1e15
-# Variables keep their units unless their derivatives are more than this factor from the median.
-BADLY_SCALED = 30
-
-
-@dataclass(frozen=True)
-class KnownProblem:
-    """The precisions are relative errors: of the values, and of the derivatives beyond that."""
-
-    pieces: Pieces
-    rows: OneSidedRows
-    lower: Floats
-    upper: Floats
-    has_hessian: bool
-    precision: float = EPSILON
-    slope_precision: float = 0.0
 
 
 class KnownIteration:
@@ -54,13 +36,15 @@ class KnownIteration:
     point: Point
     jacobians: tuple[Floats, Floats]
     direction: Direction | None = None
+    not_finite_at: Floats | None = None  # where the latest search last met NaN or infinity
+    _trial_jacobians: tuple[Floats, Floats]
 
     def __init__(self, problem: KnownProblem, x: Floats, tol: float, penalty: float | None) -> None:
         self.problem, self._tol = problem, tol
-        self.row_scales = 1 / _sizes(problem.rows.jacobian(x), problem.rows.values(x), x)
+        self.row_scales = 1 / row_sizes(problem.rows.jacobian(x), problem.rows.values(x), x)
         self._first = self._evaluate(x)
         self._settle_at(self._first, self._differentiate(x))
-        self._units = _choose_units(self.jacobians[0])
+        self._units = choose_units(self.jacobians[0])
         top = self.jacobians[0][self.point.pieces.argmax()]
         slope, length = float(np.linalg.norm(top * self._units)), self._length()
         self._variation = slope * length
@@ -76,12 +60,13 @@ class KnownIteration:
         self.finder.penalty, self.finder.largest_penalty = penalty or slope, LARGEST_PENALTY * slope
         self._last_active: ActiveSet | None = None
         self._idle = self._reliefs = 0
-        self._least_slope, self._met_nan = np.inf, False
+        self._least_slope = np.inf
         self.residual = np.full(x.size, np.nan)
 
     def examine(self) -> Status | None:
         """Find the step from the point, and return the status with which the run ends, if any."""
         if self.point.merit(0) == np.inf or not _finite(self.jacobians):
+            self.not_finite_at = self.point.x
             return Status.NOT_FINITE
         if not self._find_direction():
             return self._give_up()
@@ -125,6 +110,10 @@ class KnownIteration:
         scaled: Floats = self.row_scales * weights
         return scaled
 
+    def scale(self) -> float:
+        """The size of the objective, but no more than it has been seen to vary."""
+        return min(max(abs(self.point.value), 1), self._variation)
+
     def _evaluate(self, x: Floats) -> Point:
         x = np.minimum(np.maximum(x, self.problem.lower), self.problem.upper)
         rows = self.row_scales * self.problem.rows.values(x)
@@ -146,7 +135,7 @@ class KnownIteration:
         return self.finder.penalty >= self.finder.largest_penalty
 
     def _give_up(self) -> Status:
-        if self._met_nan:
+        if self.not_finite_at is not None:
             return Status.NOT_FINITE
         hopeless = self._penalty_is_largest() and not self._is_feasible()
         return Status.INFEASIBLE if hopeless else Status.STALLED
@@ -192,8 +181,7 @@ class KnownIteration:
         error += np.abs(z[found.active.variables]) @ np.abs(
             point.x[found.active.variables] - found.active.limits
         )
-        scale = min(max(abs(point.value), 1), self._variation or 1)
-        scale = scale if feasible else max(scale, self.finder.penalty * point.violation)
+        scale = max(self.scale() or 1, 0 if feasible else self.finder.penalty * point.violation)
         reach = np.maximum(self._units, np.abs(point.x))
         slope = float(np.linalg.norm(self.residual * reach))
         # Huge multipliers must not excuse a feasible point by their rounding.
@@ -215,6 +203,13 @@ class KnownIteration:
         farthest = max(self._first.violation, self.point.violation, self._length())
         enough = SUFFICIENT_FALL * fall if fall > noise else -noise
         return gain >= enough and trial.violation <= farthest
+
+    def _has_slopes(self, trial: Point) -> bool:
+        """A root or an entropy has a value on its bound, but no finite slope."""
+        self._trial_jacobians = self._differentiate(trial.x)
+        if not (finite := _finite(self._trial_jacobians)):
+            self.not_finite_at = trial.x
+        return finite
 
     def _landing(self, step: Floats, active: ActiveSet) -> Point:
         x = self.point.x + step
@@ -242,20 +237,21 @@ class KnownIteration:
         if step is None or not definite:
             return None
         trial = self._full_step(step, found)[0]
-        return trial if self._accepts(trial, found.fall) else None
+        return trial if self._accepts(trial, found.fall) and self._has_slopes(trial) else None
 
     def _search(self, found: Direction) -> tuple[Point | None, bool]:
         """Backtrack along the arc of the step and its V-step. Says whether the full step held."""
         trial, back = self._full_step(found.step, found)
         t, start = 1.0, self.point.merit(self.finder.penalty)
-        self._met_nan = False
+        self.not_finite_at = None
         for _ in range(MOST_SHORTENINGS):
             if np.array_equal(trial.x, self.point.x):
                 break
-            if self._accepts(trial, t * found.fall):
+            if self._accepts(trial, t * found.fall) and self._has_slopes(trial):
                 return trial, t == 1
             shortfall = trial.merit(self.finder.penalty) - start + t * found.fall
-            self._met_nan |= shortfall == np.inf
+            if shortfall == np.inf:
+                self.not_finite_at = trial.x
             fitted = t * found.fall / (2 * shortfall) if shortfall > 0 else GREATEST_FACTOR
             t *= min(max(fitted, LEAST_FACTOR), GREATEST_FACTOR)
             trial = self._evaluate(
@@ -264,12 +260,11 @@ class KnownIteration:
         return None, False
 
     def _move(self, trial: Point, found: Direction, full: bool) -> None:
-        pieces, rows = self._differentiate(trial.x)
-        if _finite((pieces, rows)):
-            change = found.row_weights @ (rows - self.jacobians[1])
-            if isinstance(self.hessian, LearnedHessian):
-                change += found.piece_weights @ (pieces - self.jacobians[0])
-            self.hessian.update(trial.x - self.point.x, change, full)
+        pieces, rows = self._trial_jacobians
+        change = found.row_weights @ (rows - self.jacobians[1])
+        if isinstance(self.hessian, LearnedHessian):
+            change += found.piece_weights @ (pieces - self.jacobians[0])
+        self.hessian.update(trial.x - self.point.x, change, full)
         self._settle_at(trial, (pieces, rows))
         self._variation = max(self._variation, abs(self._first.value - trial.value))
         needed = max(found.row_weights.sum(), float(np.linalg.norm(found.piece_weights @ pieces)))
@@ -280,21 +275,3 @@ class KnownIteration:
 
 def _finite(jacobians: tuple[Floats, Floats]) -> bool:
     return all(np.isfinite(jacobian).all() for jacobian in jacobians)
-
-
-def _sizes(jacobian: Floats, values: Floats, x: Floats) -> Floats:
-    """The length of each row's gradient. Where that is small, the value stands in."""
-    stand_in = np.minimum(1, np.abs(values) / max(1.0, float(np.linalg.norm(x))))
-    sizes = np.maximum(np.linalg.norm(jacobian, axis=1), stand_in)
-    return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
-
-
-def _choose_units(jacobian: Floats) -> Floats:
-    """Units in which no variable's derivatives are far from the others'."""
-    influence = np.abs(jacobian).max(axis=0)
-    known = (influence > EPSILON * influence.max()) & (influence < np.inf)
-    if not known.any():
-        return np.ones(influence.size)
-    median = np.sort(influence[known])[known.sum() // 2]
-    ratios = median / np.where(known, influence, median)
-    return np.asarray(ratios / np.clip(ratios, 1 / BADLY_SCALED, BADLY_SCALED))

@@ -18,7 +18,7 @@ DEAD = 1e-6
 
 class Nearby:
     def __init__(self, start: Floats, lower: Floats, upper: Floats) -> None:
-        self._lower, self._upper = lower, upper
+        self._start, self._lower, self._upper = start, lower, upper
         typical = typical_sizes(start, lower, upper)
         self._typical = np.minimum(typical * SAME_SIZE, typical.max())
 
@@ -37,6 +37,12 @@ class Nearby:
         inside = (x + offset >= self._lower) & (x + offset <= self._upper)
         moved: Floats = np.clip(np.where(inside, x + offset, x - offset), self._lower, self._upper)
         return moved
+
+    def towards_start(self, x: Floats, share: float) -> Floats:
+        """No variable moves by more than `share` of its size, nor beyond the start."""
+        way = self._start - x
+        moved = x + way * share / max(float(np.abs(way / self.sizes(x)).max()), share)
+        return np.clip(moved, self._lower, self._upper)
 
     def leave_dead_start(self, x: Floats, rows: OneSidedRows) -> Floats:
         """At the centre of a sphere that it must reach, a method sees no way to go."""

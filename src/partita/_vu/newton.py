@@ -12,7 +12,8 @@ from scipy.linalg import eigh
 from partita._problem.arrays import EPSILON
 from partita._typing import Floats
 from partita._vu.hessians import cholesky
-from partita._vu.known import KnownIteration, KnownProblem
+from partita._vu.known import KnownIteration
+from partita._vu.known_problem import KnownProblem
 from partita._vu.local import ActiveSet, Point, Ridge
 from partita._vu.oracle import Oracle, Sample
 from partita._vu.quadratic_models import QuadraticModels

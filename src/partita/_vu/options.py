@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from partita._options import Options, check_choice, check_count, check_number
-from partita._problem import make_point
+from partita._options import Options, check_choice, check_count, check_number, read_tolerance
+from partita._problem.warm_start import warm_point
 from partita._typing import Floats
 
 # The centre's cut, a new one, an aggregate, and one for a constraint or a bound.
@@ -15,32 +15,32 @@ SMALLEST_BUNDLE = 4
 LARGEST_BUNDLE = 2**30
 # The violation that counts as none, unless the tolerance is tighter still.
 FEASIBILITY = 1e-9
+# With more error than this allowed, the centre stops short of where nearby cuts can certify it.
+LOOSEST_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
-class PenaltyOptions(Options):
+class NonsmoothOptions(Options):
     """What `vu` and `minimax` share."""
 
     penalty: float | None = None
-    tol: float | None = None  # An argument of its own, but also what a mistaken ftol should name.
+    tol: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        read_tolerance(self.tol, 0.0)
         if self.penalty is not None:
             object.__setattr__(self, "penalty", check_number("penalty", self.penalty))
 
     def start(self, x0: Floats, lower: Floats, upper: Floats) -> Floats:
         """The first point: that of the warm start if there is one, within the bounds."""
         if self.warm_start is not None:
-            given = make_point(self.warm_start["x"], "the x of warm_start")
-            if given.shape != x0.shape:
-                raise ValueError(f"warm_start must have {x0.size} variables, got {given.size}")
-            x0 = given
+            x0 = warm_point(self.warm_start, x0.shape)
         return np.minimum(np.maximum(x0, lower), upper)
 
 
 @dataclass(frozen=True)
-class VUOptions(PenaltyOptions):
+class VUOptions(NonsmoothOptions):
     variant: str = "default"
     u_steps: bool = True
     bundle_size: int | None = None
@@ -71,7 +71,7 @@ def error_tolerance(tol: float) -> float:
     Where the objective is curved, the error in its value goes as the square of the slope. The
     square of a tight tolerance would be lost in rounding, so there it is followed only in part.
     """
-    return min(tol, max(10 * tol**2, 1e-5 * tol))
+    return min(max(10 * tol**2, 1e-5 * tol), LOOSEST_ERROR)
 
 
 def feasibility_tolerance(tol: float) -> float:

@@ -16,6 +16,8 @@ from partita._vu.rows import OneSidedRows
 OFFSET_IN_STEPS = 30
 # The step is this share of the last move, but long enough to keep the slopes' relative error.
 STEP_PER_MOVE, SLOPE_ERROR = 1e-4, 1e-5
+# It is shorter where it would change f by more than this share, as for variables far from zero.
+CHANGE_PER_STEP = 1e-6
 # However coarse the rounding, a longer step than this would blur too much.
 LONGEST_STEP = 1e-3
 # A slope that the differences miss is sought at distances that grow by this factor, up to this.
@@ -24,13 +26,8 @@ SEARCH_GROWTH, SEARCH_DISTANCE = 10, 0.1
 USUAL_ERROR = 10
 # If a check shows that they crossed a kink even there, they are taken again, this often in all.
 MOST_OFFSETS = 3
-# Slopes from differences and from a gradient agree if within this share of the terms behind them.
+# Differences agree with a further value if within this share of the terms behind them.
 AGREEMENT, ROUNDINGS = 1e-3, 4
-# It takes this much disagreement to withdraw a success.
-GROSS_DISAGREEMENT = 0.05
-# The search for a wrong subgradient probes this far from the point, relative to its size.
-PROBE_DISTANCE = 1e-4
-PROBES = 3
 
 
 class Sample(NamedTuple):
@@ -55,8 +52,18 @@ class Oracle:
         self.nearby = Nearby(problem.start, problem.lower, problem.upper)
         self._last_differences, self._last_point = np.zeros(problem.n), problem.x0
         self._step = 0.0  # of the differences, relative to the variables' sizes
-        self._variation = 0.0  # the most that a slope has promised over the variables' sizes
+        self.variation = 0.0  # the most that a slope has promised over the variables' sizes
+        self._lowest = math.inf  # of the values at which differences were asked for
         self._is_blind = False  # whether the latest differences missed a slope altogether
+        self.not_finite_at = problem.x0  # the latest point whose sample was found not to be
+
+    @property
+    def precision(self) -> float:
+        return max(self.objective.precision, self.problem.constraints.precision)
+
+    def counts(self) -> dict[str, int]:
+        objective = self.objective
+        return {"nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
 
     def sample(self, x: Floats) -> Sample:
         """Derivatives are asked for only where the values are finite."""
@@ -80,7 +87,7 @@ class Oracle:
                 break
             self._step = min(max(math.sqrt(distance), SEARCH_GROWTH * self._step), LONGEST_STEP)
             cut = self._cut_nearby(x)
-            if self._variation * distance > SEARCH_GROWTH**2 * self._rounding(x):
+            if self.variation * distance > SEARCH_GROWTH**2 * self._rounding(x):
                 # The function rounds more coarsely than the type that it returns.
                 coarser = min(distance, LONGEST_STEP**2)
                 self.objective.precision = max(self.objective.precision, coarser)
@@ -107,7 +114,7 @@ class Oracle:
             value = self.objective.value(nearby)
             if math.isfinite(value):
                 gradient = self._difference(nearby)
-                if self._agrees(nearby, gradient, self._step):
+                if self._agrees(nearby, gradient):
                     return value + float(gradient @ (x - nearby)), gradient
         return self.objective.value(x), self._difference(x)
 
@@ -119,19 +126,22 @@ class Oracle:
         rounding = self._rounding(x) + precision * terms.sum()
         shortest = rounding / (SLOPE_ERROR * terms.mean()) if terms.any() else math.inf
         # This balances rounding against curvature, also under a large constant term.
-        balanced = math.sqrt(self._rounding(x) / self._variation) if self._variation else 0.0
+        balanced = math.sqrt(self._rounding(x) / self.variation) if self.variation else 0.0
         longest = max(math.sqrt(precision), min(balanced, LONGEST_STEP))
-        self._step = min(max(STEP_PER_MOVE * move, shortest), longest)
+        self._lowest = min(self._lowest, self.objective.value(x))
+        level = max(abs(self._lowest), 1)
+        sharp = CHANGE_PER_STEP * level / terms.sum() if terms.any() else math.inf
+        self._step = min(max(min(STEP_PER_MOVE * move, sharp), shortest), longest)
 
     def _rounding(self, x: Floats) -> float:
         return self.objective.precision * abs(self.objective.value(x))
 
     def rounding_hides_slopes(self, x: Floats, tol: float) -> bool:
         """Whether differences at x are too coarse to show that a slope is within `tol`."""
-        if self.objective.has_gradient or not self._variation:
+        if self.objective.has_gradient or not self.variation:
             return self._is_blind
-        allowed = max(tol, USUAL_ERROR * math.sqrt(self.objective.precision)) * self._variation
-        longest = min(math.sqrt(self._rounding(x) / self._variation), LONGEST_STEP)
+        allowed = max(tol, USUAL_ERROR * math.sqrt(self.objective.precision)) * self.variation
+        longest = min(math.sqrt(self._rounding(x) / self.variation), LONGEST_STEP)
         return self._is_blind or self._rounding(x) > allowed * longest
 
     def _difference(self, x: Floats) -> Floats:
@@ -149,54 +159,19 @@ class Oracle:
         )[0]
         self._last_differences = np.where(np.isfinite(gradient), gradient, 0)
         promised = float(np.abs(self._last_differences) @ self.nearby.sizes(x))
-        self._variation = max(self._variation, promised)
+        self.variation = max(self.variation, promised)
         return gradient
 
-    def _agrees(self, x: Floats, gradient: Floats, share: float, slack: float = 0) -> bool:
+    def _agrees(self, x: Floats, gradient: Floats) -> bool:
         """Whether the gradient predicts the change in value over one short random step."""
-        probe, value = self.nearby.point(x, share), self.objective.value(x)
+        probe, value = self.nearby.point(x, self._step), self.objective.value(x)
         change = self.objective.value(probe) - value
         with np.errstate(all="ignore"):
             terms = gradient * (probe - x)
             rounding = self.objective.precision * (abs(value) + np.abs(gradient * x).sum())
-            agreement = GROSS_DISAGREEMENT if slack else AGREEMENT
-            allowed = agreement * np.linalg.norm(terms) + ROUNDINGS * math.sqrt(x.size) * rounding
-            return not abs(change - terms.sum()) > allowed + slack
-
-    def _probe(self, x: Floats) -> tuple[Floats, float]:
-        distance = max(PROBE_DISTANCE, self.objective.precision**0.25)
-        return self.nearby.point(x, distance), distance**2
-
-    def gradient_contradicts_values(self, x: Floats, slack: float = 0) -> bool:
-        """Whether the given gradient fails at several points near x, where kinks are unlikely.
-        With `slack`, a change in value that does not count, only a gross error is reported."""
-        for _ in range(PROBES if self.objective.has_gradient else 0):
-            nearby, share = self._probe(x)
-            if not math.isfinite(self.objective.value(nearby)):
-                return False
-            if self._agrees(nearby, self.objective.gradient(nearby), share, slack):
-                return False
-        return self.objective.has_gradient
-
-    def discredits_solution(self, x: Floats, value: float, slack: float) -> bool:
-        """A gradient that is always zero certifies any point. One call screens for such a fault:
-        from a minimum, the rise to a point nearby is between half and all of its cut's."""
-        if not self.objective.has_gradient:
-            return False
-        nearby = self._probe(x)[0]
-        rise = self.objective.value(nearby) - value
-        if not math.isfinite(rise):
-            return False
-        predicted = float(self.objective.gradient(nearby) @ (nearby - x))
-        plausible = (
-            abs(rise - 0.75 * predicted) <= (0.25 + GROSS_DISAGREEMENT) * abs(predicted) + slack
-        )
-        return not plausible and self.gradient_contradicts_values(x, slack)
+            allowed = AGREEMENT * np.linalg.norm(terms) + ROUNDINGS * math.sqrt(x.size) * rounding
+            return not abs(change - terms.sum()) > allowed
 
     def blur(self, x: Floats) -> float:
-        """How far the value can change within the offset at which differences are taken."""
-        return (
-            OFFSET_IN_STEPS
-            * self._step
-            * float(np.abs(self._last_differences) @ self.nearby.sizes(x))
-        )
+        """How far the value can change within one difference step."""
+        return self._step * float(np.abs(self._last_differences) @ self.nearby.sizes(x))

@@ -1,13 +1,24 @@
 """What either variant of `vu` finds, and its wording as a result."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from partita._result import Result, Status, make_result
 from partita._typing import Floats
+from partita._vu.not_finite import describe_not_finite
 from partita._vu.options import feasibility_tolerance
-from partita._vu.oracle import Oracle
+from partita._vu.oracle import USUAL_ERROR, Oracle, Sample
+from partita._vu.second_look import Reading, SecondLook, wrong_derivative
+
+# Differences must fix the value to this share of its scale, unless `tol` or rounding is coarser.
+COARSEST_VALUE = 1e-3
+# That scale is no less than this share of the run's fall, for a minimum of zero among large terms.
+FALL_SHARE = 1e-3
+HIDDEN_SLOPES = "Rounding in fun hides its slopes: remove any large constant term from it."
+STALL_ADVICE = "The functions may be noisy or jump near x, or tol or bundle_size too small."
+BLURRED = "Subgradients came from differences, which blur the kinks"
 
 
 @dataclass(frozen=True)
@@ -22,64 +33,79 @@ class Outcome:
     bound_multipliers: Floats
     jac: Floats
     residual: Floats
-    linearisation_error: float = np.nan
+    cut_error: float = np.nan
     radius: float = np.nan
     dim_v: int = 0
     penalty: float = np.nan
-    u_steps: int = 0
+    u_step_count: int = 0
 
 
-def make_vu_result(outcome: Outcome, oracle: Oracle, tol: float) -> Result:
-    detail = " ".join(filter(None, [_cause(outcome, oracle, tol), _trust(outcome, oracle)]))
-    objective = oracle.objective
+def make_vu_result(outcome: Outcome, oracle: Oracle, first: Sample, tol: float) -> Result:
+    status, detail = _verdict(outcome, oracle, first, tol)
     return make_result(
-        outcome.status,
+        status,
         detail,
         x=outcome.x,
         fun=outcome.fun,
         jac=outcome.jac,
         nit=outcome.nit,
-        nfev=objective.nfev,
-        njev=objective.njev,
-        nhev=objective.nhev,
+        **oracle.counts(),
         optimality=float(np.abs(outcome.residual).max()),
-        linearisation_error=outcome.linearisation_error,
-        radius=outcome.radius,
-        dim_v=outcome.dim_v,
-        u_steps=outcome.u_steps,
-        penalty=outcome.penalty,
         **oracle.rows.fields(outcome.x, outcome.row_weights),
         bound_multipliers=outcome.bound_multipliers,
+        cut_error=outcome.cut_error,
+        radius=outcome.radius,
+        dim_v=outcome.dim_v,
+        u_step_count=outcome.u_step_count,
+        penalty=outcome.penalty,
     )
 
 
-def not_finite_advice(nit: int) -> str:
-    where = "at every step from x" if nit else "at the start"
-    return f"It did so {where}. Declare the domain with bounds, or start elsewhere."
+def _verdict(outcome: Outcome, oracle: Oracle, first: Sample, tol: float) -> tuple[Status, str]:
+    """The status and its particulars. A success stands only if the slopes behind it do."""
+    status, rows = outcome.status, oracle.rows
+    if status is Status.INFEASIBLE:
+        return status, rows.describe_violated(outcome.x, feasibility_tolerance(tol))
+    if status is Status.NOT_FINITE:
+        fun, point = oracle.objective.value, oracle.not_finite_at
+        return status, describe_not_finite(fun, rows.constraints, point, not first.is_finite())
+    advice = "" if oracle.objective.has_gradient else f"{BLURRED}: pass jac."
+    if status not in (Status.CONVERGED, Status.STALLED):
+        return status, advice
+    if doubt := _doubt(outcome, oracle, first, tol):
+        return Status.STALLED, doubt
+    if status is Status.STALLED:
+        return status, f"{STALL_ADVICE} {advice}"
+    return _by_differences(outcome, oracle, first, tol) if advice else (status, "")
 
 
-def _cause(outcome: Outcome, oracle: Oracle, tol: float) -> str:
-    if outcome.status is Status.INFEASIBLE:
-        return oracle.rows.describe_violated(outcome.x, feasibility_tolerance(tol))
-    if outcome.status is Status.NOT_FINITE:
-        return not_finite_advice(outcome.nit)
-    if outcome.status is not Status.STALLED:
-        return ""
-    if oracle.rounding_hides_slopes(outcome.x, tol):
-        return "Rounding in fun hides its slopes: remove any large constant term from it."
-    if oracle.gradient_contradicts_values(outcome.x):
-        return (
-            "The subgradient contradicts the values near x: jac is wrong, or fun is noisy. "
-            "partita.check_derivatives finds the entry."
+def _doubt(outcome: Outcome, oracle: Oracle, first: Sample, tol: float) -> str:
+    objective, rows, x = oracle.objective, oracle.rows, outcome.x
+    if oracle.rounding_hides_slopes(x, tol):
+        return HIDDEN_SLOPES
+    look = SecondLook(oracle.nearby, oracle.precision)
+    if objective.has_gradient:
+        scale = min(
+            max(abs(outcome.fun), 1), float(np.abs(first.gradient) @ oracle.nearby.sizes(x))
         )
-    return "The functions may be noisy or discontinuous near x, or tol or bundle_size too small."
+        at = Reading(x, np.array([outcome.fun]), outcome.jac[None])
+        if look.wrong_slopes(objective.value, objective.gradient, at, scale).any():
+            return wrong_derivative()
+    return look.doubt_constraints(rows.constraints, x, rows.signed(outcome.row_weights))
 
 
-def _trust(outcome: Outcome, oracle: Oracle) -> str:
-    if oracle.objective.has_gradient or outcome.status is Status.NOT_FINITE:
-        return ""
-    advice = "Subgradients came from differences, which blur the kinks"
-    if outcome.status is not Status.CONVERGED:
-        return f"{advice}: pass jac."
-    trusted = outcome.linearisation_error + oracle.blur(outcome.x)
-    return f"{advice}: trust fun to about {trusted:.0e}, and pass jac for more."
+def _by_differences(
+    outcome: Outcome, oracle: Oracle, first: Sample, tol: float
+) -> tuple[Status, str]:
+    error, fall = outcome.cut_error + oracle.blur(outcome.x), first.value - outcome.fun
+    scale = min(max(abs(outcome.fun), FALL_SHARE * fall, 1), oracle.variation)
+    share = max(tol, COARSEST_VALUE, USUAL_ERROR * math.sqrt(oracle.precision))
+    if error <= share * scale:
+        return (
+            Status.CONVERGED,
+            f"{BLURRED}: trust fun to about {error:.0e}, and pass jac for more.",
+        )
+    return Status.STALLED, (
+        f"Differences fix fun only to about {error:.0e} here: pass jac, "
+        "or shift and scale the variables to about 1."
+    )

@@ -1,6 +1,6 @@
 """The VU algorithm with a redistributed proximal bundle, as published."""
 
-from collections.abc import Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +21,16 @@ BISECTIONS = 3
 
 @dataclass(frozen=True)
 class Cut:
-    """The penalised function at x. `row` is the constraint that the penalty is paid for, or -1."""
+    """The penalised function at x. `row` is the constraint that the penalty is paid for, or -1.
+
+    A gradient from differences belongs to a plane that misses the value by `gap`.
+    """
 
     x: Floats
     value: float
     gradient: Floats
     row: int
+    gap: float = 0.0
 
     def error_at(self, centre: "Cut") -> float:
         return centre.value - self.value - float(self.gradient @ (centre.x - self.x))
@@ -43,9 +47,15 @@ class Hull:
     bound_multipliers: Floats
     subspaces: Subspaces
 
+    @property
+    def error(self) -> float:
+        return float(self.weights @ [abs(cut.error_at(self.p)) + cut.gap for cut in self.cuts])
+
 
 class Published:
-    """`run` yields after each call of the oracle, so that its caller can count and stop."""
+    """`hull` is the latest solution of the γ-QP, at any moment of `run`."""
+
+    _count: Callable[[], None]
 
     def __init__(self, oracle: Oracle, x: Floats, penalty: float, xi: float, u_steps: bool) -> None:
         self._oracle, self.penalty, self._xi, self._use_u_steps = oracle, penalty, xi, u_steps
@@ -61,27 +71,32 @@ class Published:
         sample = self._oracle.sample(x)
         if not sample.is_finite():
             return Cut(x, np.inf, sample.gradient, -1)
+        gap = abs(sample.value - sample.cut_value)
         if not sample.rows.max(initial=0):
-            return Cut(x, sample.value, sample.gradient, -1)
+            return Cut(x, sample.value, sample.gradient, -1, gap)
         row = int(sample.rows.argmax())
         value = sample.value + self.penalty * sample.rows[row]
-        return Cut(x, value, sample.gradient + self.penalty * sample.jacobian[row], row)
+        return Cut(x, value, sample.gradient + self.penalty * sample.jacobian[row], row, gap)
 
-    def run(self) -> Generator[None, None, None]:
-        """The outer loop. It ends when the published test on s is met."""
-        self.hull = yield from self._subroutine(self.hull.p)
+    def run(self, count: Callable[[], None]) -> None:
+        """The outer loop, until the published test on s is met or `count` raises.
+
+        `count` follows each call of the oracle.
+        """
+        self._count = count
+        self.hull = self._subroutine(self.hull.p)
         while self.hull.s @ self.hull.s > self._xi:
             hull = self.hull
             centre = self.call(hull.p.x + self._u_step(hull))
-            yield
-            new = (yield from self._subroutine(centre)) if centre.value < np.inf else hull
+            self._count()
+            new = self._subroutine(centre) if centre.value < np.inf else hull
             self._hessian.update(new.p.x - hull.p.x, new.s - hull.s, full=False)
             if new.p.value <= hull.p.value - new.s @ new.s and new is not hull:
                 self._raise_eta(new)
             else:
-                centre = yield from self._search_line(hull.p, new.p)
+                centre = self._search_line(hull.p, new.p)
                 self.mu *= GROWTH
-                new = yield from self._subroutine(centre)
+                new = self._subroutine(centre)
             self.hull = new
 
     def shortest(self, p: Cut, cuts: list[Cut], vectors: Floats) -> Hull:
@@ -105,7 +120,7 @@ class Published:
         errors = [cut.error_at(centre) for cut in cuts] + self.eta * (offsets**2).sum(axis=1) / 2
         return np.array([cut.gradient for cut in cuts]) + self.eta * offsets, errors
 
-    def _subroutine(self, centre: Cut) -> Generator[None, None, Hull]:
+    def _subroutine(self, centre: Cut) -> Hull:
         cuts, slacks = [centre], self._limits - self._normals @ centre.x
         while True:
             vectors, errors = self._convexified(cuts, centre)
@@ -113,7 +128,7 @@ class Published:
             x, (weights, held) = centre.x + chi.step, np.split(chi.weights, [len(cuts)])
             walls = held @ self._normals
             p = self.call(np.select([walls < 0, walls > 0], self._bounds, x))
-            yield
+            self._count()
             if p.value == np.inf:
                 self.mu *= GROWTH
                 continue
@@ -151,11 +166,11 @@ class Published:
             if square > 0 and (least := -cut.error_at(hull.p) / square) > self.eta:
                 self.eta = GROWTH * least
 
-    def _search_line(self, good: Cut, other: Cut) -> Generator[None, None, Cut]:
+    def _search_line(self, good: Cut, other: Cut) -> Cut:
         """A point between the two that is no worse than the first."""
         for _ in range(BISECTIONS):
             if other.value <= good.value:
                 return other
             other = self.call((good.x + other.x) / 2)
-            yield
+            self._count()
         return other if other.value <= good.value else good

@@ -11,7 +11,7 @@ from partita._vu.known import LARGEST_PENALTY, UNBOUNDED_FALL
 from partita._vu.options import VUOptions
 from partita._vu.oracle import Oracle, Sample
 from partita._vu.outcome import Outcome
-from partita._vu.published import Hull, Published
+from partita._vu.published import FIRST_MU, Hull, Published
 
 # The published test is ‖s‖² ≤ ξ = 1e-5.
 PUBLISHED_TOLERANCE = math.sqrt(1e-5)
@@ -19,6 +19,10 @@ PUBLISHED_TOLERANCE = math.sqrt(1e-5)
 PENALTY_FACTOR = 10
 # Cuts that are taken afresh near the point give an s that may be this many times longer.
 CERTIFICATE_SLACK = 3
+
+
+class _EndedError(Exception):
+    """Leaves the printed algorithm's nested loops. Its argument is the status."""
 
 
 def run_published(
@@ -34,13 +38,15 @@ def run_published(
         outside = oracle.rows.values(hull.p.x).max(initial=0) > tol**2
         if not outside or status not in (None, Status.UNBOUNDED):
             break
-        if penalty > LARGEST_PENALTY * slope:
+        if penalty > LARGEST_PENALTY * max(slope, FIRST_MU):
             status = Status.INFEASIBLE
             break
         penalty, x = PENALTY_FACTOR * penalty, hull.p.x if status is None else start
     if status is None:
         hull = _nearby_hull(method, tol)
-        certified = np.linalg.norm(hull.s) <= CERTIFICATE_SLACK * tol * min(1, slope)
+        allowed = CERTIFICATE_SLACK * tol * min(1, slope)
+        scale = max(1, min(abs(hull.p.value), first.value - hull.p.value))
+        certified = np.linalg.norm(hull.s) <= allowed and hull.error <= allowed * scale
         status = Status.CONVERGED if certified else Status.STALLED
     return _outcome(method, hull, oracle, status, nit)
 
@@ -49,30 +55,44 @@ def _drive(
     method: Published, oracle: Oracle, nit: int, floor: float, options: VUOptions, monitor: Monitor
 ) -> tuple[Status | None, int]:
     """Run until the published test is met, which gives no status, or something else ends it."""
-    steps = method.run()
-    while nit < options.iteration_limit(oracle.problem.n):
-        if next(steps, True):
-            return None, nit
-        nit, p = nit + 1, method.hull.p
+    limit = options.iteration_limit(oracle.problem.n)
+
+    def count() -> None:
+        nonlocal nit
+        nit += 1
         status = Status.TIME_LIMIT if monitor.out_of_time() else None
         if monitor.active:
-            violation = float(oracle.rows.values(p.x).max(initial=0))
-            status = monitor.report(
-                x=p.x,
-                fun=p.value - method.penalty * violation,
-                nit=nit,
-                nfev=oracle.objective.nfev,
-                constr_violation=violation,
-                optimality=float(np.abs(method.hull.s).max()),
-                mu=method.mu,
-                eta=method.eta,
-                penalty=method.penalty,
-            )
-        if status is not None or p.value < floor:
-            return status or Status.UNBOUNDED, nit
+            status = monitor.report(**_record(method, oracle, nit))
+        if status is not None or method.hull.p.value < floor:
+            raise _EndedError(status or Status.UNBOUNDED)
         if max(method.mu, method.eta) > UNBOUNDED_FALL**2:
-            return Status.STALLED, nit
-    return Status.ITERATION_LIMIT, nit
+            raise _EndedError(Status.STALLED)
+        if nit >= limit:
+            raise _EndedError(Status.ITERATION_LIMIT)
+
+    if nit >= limit or monitor.out_of_time():
+        return Status.ITERATION_LIMIT if nit >= limit else Status.TIME_LIMIT, nit
+    try:
+        method.run(count)
+    except _EndedError as ended:
+        return ended.args[0], nit
+    return None, nit
+
+
+def _record(method: Published, oracle: Oracle, nit: int) -> dict[str, object]:
+    p = method.hull.p
+    violation = float(oracle.rows.values(p.x).max(initial=0))
+    return {
+        "x": p.x,
+        "fun": p.value - method.penalty * violation,
+        "nit": nit,
+        **oracle.counts(),
+        "constr_violation": violation,
+        "optimality": float(np.abs(method.hull.s).max()),
+        "mu": method.mu,
+        "eta": method.eta,
+        "penalty": method.penalty,
+    }
 
 
 def _nearby_hull(method: Published, tol: float) -> Hull:
@@ -97,9 +117,9 @@ def _outcome(method: Published, hull: Hull, oracle: Oracle, status: Status, nit:
         bound_multipliers=hull.bound_multipliers,
         jac=hull.s - hull.bound_multipliers - row_weights @ oracle.rows.jacobian(x),
         residual=hull.s,
-        linearisation_error=float(hull.weights @ [abs(cut.error_at(hull.p)) for cut in hull.cuts]),
+        cut_error=hull.error,
         radius=float(hull.weights @ [np.linalg.norm(cut.x - x) for cut in hull.cuts]),
         dim_v=hull.subspaces.dim_v,
         penalty=method.penalty,
-        u_steps=method.u_steps,
+        u_step_count=method.u_steps,
     )

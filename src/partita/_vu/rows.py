@@ -19,7 +19,6 @@ class OneSidedRows:
         self._signs = np.repeat([1.0, -1.0], [above.size, below.size])
         self._limits = np.concatenate([constraints.upper[above], constraints.lower[below]])
         self.count = self._source.size
-        self.is_equality = (constraints.lower == constraints.upper)[self._source]
         self._none = np.empty(0), np.empty((0, n))
 
     def values(self, x: Floats) -> Floats:
@@ -35,13 +34,13 @@ class OneSidedRows:
         return rows
 
     def hessian(self, x: Floats, weights: Floats) -> Floats:
-        return self.constraints.hessian(x, self._signed(weights))
+        return self.constraints.hessian(x, self.signed(weights))
 
     def fields(self, x: Floats, weights: Floats) -> dict[str, Any]:
         """The result's entries on the constraints."""
         return {
             "constr_violation": abs(float(self.values(x).max(initial=0))),
-            "multipliers": self.constraints.split(self._signed(weights)),
+            "multipliers": self.constraints.split(self.signed(weights)),
         }
 
     def describe_violated(self, x: Floats, tolerance: float) -> str:
@@ -49,7 +48,8 @@ class OneSidedRows:
             return ""
         return self.constraints.describe_unmet(self.constraints.values(x))
 
-    def _signed(self, weights: Floats) -> Floats:
+    def signed(self, weights: Floats) -> Floats:
+        """One multiplier for each of the constraints' own rows, positive at an upper limit."""
         signed = np.zeros(self.constraints.m)
         np.add.at(signed, self._source, self._signs * weights)
         return signed

@@ -1,0 +1,106 @@
+"""What `minimax` finds, and its wording as a result."""
+
+from typing import Any
+
+import numpy as np
+
+from partita._result import Result, Status, make_result
+from partita._typing import Floats
+from partita._vu.known import KnownIteration
+from partita._vu.local import Ridge
+from partita._vu.not_finite import describe_not_finite
+from partita._vu.options import feasibility_tolerance
+from partita._vu.pieces import UserPieces
+from partita._vu.second_look import Reading, SecondLook, wrong_derivative
+
+STALL_ADVICE = (
+    "Check the derivatives with partita.check_derivatives, and that each piece is smooth: "
+    'pass an absolute value as two pieces, or use method="vu".'
+)
+
+
+def make_minimax_result(
+    iteration: KnownIteration,
+    pieces: UserPieces,
+    look: SecondLook,
+    status: Status,
+    nit: int,
+    tol: float,
+) -> Result:
+    status, detail = _verdict(iteration, pieces, look, status, tol)
+    structure = _structure(iteration)  # It may call hess, which the record must count.
+    of_rows = iteration.problem.rows.fields(iteration.point.x, iteration.row_weights())
+    return make_result(status, detail, **record(iteration, pieces, nit) | of_rows | structure)
+
+
+def _verdict(
+    iteration: KnownIteration, pieces: UserPieces, look: SecondLook, status: Status, tol: float
+) -> tuple[Status, str]:
+    """The status and its particulars. A success stands only if the slopes behind it do."""
+    rows, x, bad = iteration.problem.rows, iteration.point.x, iteration.not_finite_at
+    if status is Status.INFEASIBLE:
+        return status, rows.describe_violated(x, feasibility_tolerance(tol))
+    if status is Status.NOT_FINITE and bad is not None:
+        return status, describe_not_finite(pieces.values, rows.constraints, bad, bad is x)
+    if status is Status.CONVERGED and (doubt := _doubt(iteration, pieces, look)):
+        return Status.STALLED, doubt
+    return status, STALL_ADVICE if status is Status.STALLED else ""
+
+
+def _doubt(iteration: KnownIteration, pieces: UserPieces, look: SecondLook) -> str:
+    assert iteration.direction is not None
+    point, rows = iteration.point, iteration.problem.rows
+    active = iteration.direction.active.pieces
+    if pieces.has_jacobian:
+        wrong = look.wrong_slopes(
+            lambda x: pieces.values(x)[active],
+            lambda x: pieces.jacobian(x)[active],
+            Reading(point.x, point.pieces[active], iteration.jacobians[0][active]),
+            iteration.scale(),
+        )
+        if wrong.any():
+            return wrong_derivative(f"Row {active[wrong][0]} of jac")
+    return look.doubt_constraints(rows.constraints, point.x, rows.signed(iteration.row_weights()))
+
+
+def record(iteration: KnownIteration, pieces: UserPieces, nit: int) -> dict[str, Any]:
+    point = iteration.point
+    return {
+        "x": point.x,
+        "fun": point.value,
+        "nit": nit,
+        "nfev": pieces.nfev,
+        "njev": pieces.njev,
+        "nhev": pieces.nhev,
+        "optimality": float(np.abs(iteration.residual).max()),
+        "constr_violation": float((point.rows / iteration.row_scales).max(initial=0)),
+        "penalty": iteration.finder.penalty,
+    }
+
+
+def _structure(iteration: KnownIteration) -> dict[str, Any]:
+    """The kink at the last point. Without a first step, all that is known is the values."""
+    point, found = iteration.point, iteration.direction
+    n = point.x.size
+    weights, bound_multipliers = np.zeros(point.pieces.size), np.zeros(n)
+    gradient: Floats = np.full(n, np.nan)
+    across: Floats = np.empty((n, 0))
+    along: Floats = np.eye(n)
+    hessian: Floats = np.full((n, n), np.nan)
+    if found is not None and np.isfinite(np.concatenate(iteration.jacobians)).all():
+        weights, bound_multipliers = found.piece_weights, found.bound_multipliers
+        gradient = weights @ iteration.jacobians[0]
+        subspaces = Ridge(found.active, *iteration.jacobians).subspaces
+        across, along = subspaces.v_basis(), subspaces.u_basis()
+        iteration.refresh_hessian()
+        hessian = iteration.hessian.matrix
+    return {
+        "bound_multipliers": bound_multipliers,
+        "jac": gradient,
+        "pieces": point.pieces,
+        "active": np.flatnonzero(weights),
+        "weights": weights,
+        "v_basis": across,
+        "u_basis": along,
+        "u_hessian": along.T @ hessian @ along,
+    }

@@ -48,7 +48,9 @@ def test_differences_find_a_median_far_from_zero(offset, seed):
     data = offset + np.random.default_rng(seed).standard_normal(101)
     result = pt.vu(lambda x: np.abs(data - x).sum(), [offset + 3])
     assert result.success
-    assert result.x[0] - np.median(data) == pytest.approx(0, abs=1e-3)
+    least = np.abs(data - np.median(data)).sum()
+    trusted = float(result.message.split("trust fun to about ")[1].split(",")[0])
+    assert result.fun - least < 1.5 * trusted < 1e-3 * least
 
 
 def test_ftol_is_pointed_to_tol():

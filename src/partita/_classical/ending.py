@@ -35,7 +35,7 @@ def _verdict(run: Run, status: Status) -> tuple[Status, str]:
         return Status.STALLED, NO_MINIMUM
     if status is Status.CONVERGED and (doubt := _doubt(run)):
         return Status.STALLED, doubt
-    return status, STALL_ADVICE if status is Status.STALLED else ""
+    return status, STALL_ADVICE if status is Status.STALLED and run.options.tol != 0 else ""
 
 
 def _doubt(run: Run) -> str:

@@ -84,13 +84,30 @@ def test_constraints_are_called_within_the_bounds():
     assert result.success
 
 
-@pytest.mark.parametrize("maxiter", [0, 1, 4])
-def test_a_run_that_is_cut_short_returns_a_point_inside(maxiter):
+@pytest.mark.parametrize("maxiter", range(0, 18, 2))
+def test_maxiter_bounds_the_repair_too_and_a_value_comes_with_a_point_inside(maxiter):
     problem = replace(blocks.budget(20), x0=np.full(8, 0.4))
     result = problem.solve(options={"maxiter": maxiter})
     assert (result.status, result.nit) == (pt.Status.ITERATION_LIMIT, maxiter)
-    assert is_inside(problem, result.x)
-    assert result.fun == pytest.approx(problem.fun(result.x, *problem.data).sum(), rel=1e-14)
+    assert is_inside(problem, result.x) == (result.nfev > 0) == ("not meet" not in result.message)
+    if result.nfev or maxiter > 12:
+        assert result.fun == pytest.approx(problem.fun(result.x, *problem.data).sum(), rel=1e-14)
+
+
+@pytest.mark.parametrize("start", [1e3, 1e6, 1e12])
+def test_a_start_far_outside_a_link_is_not_infeasible(start):
+    ball = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, jac=lambda x: 2 * x)
+    result = nearest(x0=np.full((P, 2), start), linking=ball)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, TARGET / np.linalg.norm(TARGET), atol=1e-6)
+
+
+@pytest.mark.parametrize("scale", [1e-14, 1e12])
+def test_the_scale_of_a_link_does_not_hide_its_interior(scale):
+    result = nearest(linking=LinearConstraint(scale * SUMS, -np.inf, -scale * P))
+    assert result.success
+    assert not result.widened
+    np.testing.assert_allclose(result.x, TARGET - TARGET.mean(axis=0) - 1, atol=1e-6)
 
 
 @pytest.mark.parametrize("miss", [1.0, 1e-5])
@@ -210,19 +227,6 @@ def test_a_gradient_that_is_not_finite_shortens_the_step():
         return distance(X)[0], np.where(1.01 * TARGET.max() < X, np.nan, distance(X)[1])
 
     assert nearest(fun=fun, x0=np.full((P, 2), -50.0)).success
-
-
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"fun": lambda X: (np.nan, X)},
-        {"fun": lambda X: (0.0, np.nan * X)},
-        {"constraints": pt.BlockConstraint(lambda X: np.nan * X, 0, 1)},
-        {"linking": NonlinearConstraint(lambda x: np.nan, 0, 1)},
-    ],
-)
-def test_a_start_that_is_not_finite_says_so(changes):
-    assert nearest(**changes).status is pt.Status.NOT_FINITE
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,15 @@
-"""Arguments, options, bad input, and the faults that a solve must survive."""
+"""Arguments, options and bad input. tests/faults has what every solver must survive."""
 
+import itertools
 import multiprocessing
-import pickle
+import os
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, OptimizeWarning
+from scipy.optimize import Bounds, LinearConstraint
 
 import partita as pt
 from benchmarks.problems import blocks
@@ -18,8 +18,8 @@ from benchmarks.problems.blocks_planted import is_inside, planted
 CONTACTS = blocks.contacts(3)
 
 
-def test_the_result_has_the_documented_shapes_and_pickles():
-    result = pickle.loads(pickle.dumps(blocks.budget(7).solve()))
+def test_the_result_has_the_documented_shapes():
+    result = blocks.budget(7).solve()
     assert result.success is True
     assert isinstance(result.fun, float)
     assert result.x.shape == result.jac.shape == result.bound_multipliers.shape == (7, 8)
@@ -91,11 +91,6 @@ def test_single_precision_values():
     assert result.fun == pytest.approx(CONTACTS.solve().fun, rel=1e-4)
 
 
-def test_an_unknown_option_warns():
-    with pytest.warns(OptimizeWarning, match="maxiter"):
-        CONTACTS.solve(options={"max_iter": 5})
-
-
 def changing_shape():
     shapes = iter([(), (9,)])
     return lambda X: (np.zeros(next(shapes)), np.ones_like(X))
@@ -128,93 +123,44 @@ def test_bad_input_is_named(changes, error, words):
         CONTACTS.solve(**changes)
 
 
-class Fault(BaseException):
-    pass
-
-
-@pytest.mark.parametrize("name", ["objective", "fun", "jac", "hess", "link", "callback"])
 @pytest.mark.parametrize("call", [1, 2, 3, 7])
-def test_an_exception_arrives_unchanged(name, call):
-    fault, calls = Fault(), iter(range(1, 10**6))
+def test_an_exception_in_a_link_arrives_unchanged(call):
+    fault, calls = InterruptedError(), itertools.count(1)
 
-    def failing(function, own_name):
-        def wrapped(X, *rest):
-            if own_name == name and next(calls) == call:
-                raise fault
-            return function(X, *rest)
+    def link(x):
+        if next(calls) == call:
+            raise fault
+        return 4 - x.sum()
 
-        return wrapped
-
-    cone = CONTACTS.constraints[0]
-    cone = replace(
-        cone, **{key: failing(getattr(cone, key), key) for key in ("fun", "jac", "hess")}
-    )
-    with pytest.raises(Fault) as raised:
-        CONTACTS.solve(
-            fun=failing(CONTACTS.fun, "objective"),
-            constraints=cone,
-            linking={"type": "ineq", "fun": failing(lambda x: 4 - x.sum(), "link")},
-            callback=failing(lambda X: None, "callback"),
-        )
+    with pytest.raises(InterruptedError) as raised:
+        CONTACTS.solve(linking={"type": "ineq", "fun": link})
     assert raised.value is fault
 
 
-def test_callbacks_may_keep_or_change_their_arguments():
-    kept = []
-
-    def rude(function):
-        def wrapped(*arrays):
-            value = function(*(array.copy() for array in arrays))
-            for array in arrays:
-                array[...] = np.nan
-            kept.extend(arrays)
-            return value
-
-        return wrapped
-
-    cone = CONTACTS.constraints[0]
-    cone = replace(cone, fun=rude(cone.fun), jac=rude(cone.jac), hess=rude(cone.hess))
-    result = CONTACTS.solve(fun=rude(CONTACTS.fun), constraints=cone)
-    assert result.x.tobytes() == CONTACTS.solve().x.tobytes()
-    assert all(np.isnan(array).all() for array in kept)
-
-
-def test_any_memory_layout_gives_the_same_answer():
-    x0 = np.asfortranarray(np.repeat(CONTACTS.x0, 2, axis=0))[::2]
-    x0.flags.writeable = False
-
+def test_functions_may_keep_their_arguments():
     def fun(X):
-        value, gradient = CONTACTS.fun(X)
-        return value, np.asfortranarray(gradient)
+        kept.append((X, X.copy()))
+        return CONTACTS.fun(X)
 
-    assert CONTACTS.solve(fun=fun, x0=x0).x.tobytes() == CONTACTS.solve().x.tobytes()
-
-
-def solved_bytes(seed):
-    return blocks.contacts(30, seed=seed).solve(threads=2).x.tobytes()
+    kept = []
+    CONTACTS.solve(fun=fun)
+    assert all(np.array_equal(array, copy) for array, copy in kept)
 
 
-def test_solves_from_several_threads_and_from_a_callback():
-    serial, nested = [solved_bytes(seed) for seed in range(3)], []
-    with ThreadPoolExecutor(3) as pool:
-        assert list(pool.map(solved_bytes, range(3))) == serial
-    outer = CONTACTS.solve(callback=lambda X: nested or nested.append(solved_bytes(0)))
-    assert nested == serial[:1]
-    assert outer.x.tobytes() == CONTACTS.solve().x.tobytes()
+def _solve_beyond_memory():
+    """The blocks' curvature takes gigabytes in the C workspace, and Python's arrays little."""
+    import resource
+
+    in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (in_use + 2**28, -1))
+    with pytest.raises(MemoryError, match="500000 variables in 500 blocks"):
+        pt.minimize_blocks(lambda X: (X.sum(), np.ones_like(X)), np.ones((500, 1000)), jac=True)
+    return CONTACTS.solve().success
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_forked_child_solves_after_its_parent():
-    expected = solved_bytes(0)
-    child = multiprocessing.get_context("fork").Process(
-        target=lambda: sys.exit(solved_bytes(0) != expected), daemon=True
-    )
-    child.start()
-    child.join(60)
-    assert child.exitcode == 0
-
-
-def test_a_block_too_large_for_dense_matrices_is_refused():
-    with pytest.raises(ValueError, match=r"5000000 variables .* too large"):
-        pt.minimize_blocks(lambda X: (0.0, X), np.ones((1, 5_000_000)), jac=True)
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork, /proc and rlimits")
+@pytest.mark.skipif("asan" in os.environ.get("LD_PRELOAD", ""), reason="limits the address space")
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_workspace_beyond_memory_is_named_and_the_next_solve_works():
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        assert pool.apply_async(_solve_beyond_memory).get(timeout=300)

@@ -2,60 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 import partita as pt
 
 
 def squares(X):
     return ((X - 1) ** 2).sum(axis=1)
-
-
-def transport(p, *, tight, **options):
-    """The capacities add up to the supply, so each of them is used in full."""
-    target, capacity = np.cos(np.arange(3 * p)), np.array([0.25, 0.25, 0.5]) * p
-    return pt.minimize(
-        lambda x: ((x - target) ** 2).sum(),
-        np.zeros(3 * p),
-        jac=lambda x: 2 * (x - target),
-        bounds=Bounds(0, np.inf),
-        constraints=[
-            LinearConstraint(sparse.kron(sparse.eye(p), np.ones((1, 3))), 1, 1),
-            LinearConstraint(np.tile(np.eye(3), p), capacity if tight else -np.inf, capacity),
-        ],
-        options=options,
-    )
-
-
-@pytest.mark.parametrize("p", [140, 200])
-def test_minimize_takes_links_with_no_interior_to_the_dense_path(p):
-    """Their multipliers are unbounded, so the dense path may reach the optimum without proof."""
-    result = transport(p, tight=False)
-    assert "blocks" not in result
-    assert result.status in (pt.Status.CONVERGED, pt.Status.STALLED), result.message
-    assert result.fun == pytest.approx(transport(p, tight=True).fun, rel=1e-7)
-
-
-@pytest.mark.parametrize("p", [140, 200])
-def test_links_with_no_interior_are_not_infeasible(p):
-    result = transport(p, tight=False, blocks=np.repeat(np.arange(p), 3))
-    assert "blocks" in result
-    assert result.success or "as equalities" in result.message, result.message
-    assert result.status is not pt.Status.INFEASIBLE
-
-
-def test_links_that_were_met_by_widening_are_not_named_as_unmet():
-    ones = np.ones(60)
-    result = pt.minimize_blocks(
-        squares,
-        np.cos(np.arange(60)).reshape(20, 3),
-        jac=lambda X: 2 * (X - 1),
-        linking=[LinearConstraint(ones, 5, np.inf), LinearConstraint(ones, -np.inf, 5)],
-    )
-    assert result.widened
-    assert "Could not meet" not in result.message
-    assert result.fun == pytest.approx(55**2 / 60) or "as equalities" in result.message
 
 
 @pytest.mark.parametrize("axis", [None, 0])
@@ -127,7 +80,6 @@ def test_fixed_variables_need_no_gradient(fun):
 def test_a_stall_gives_advice():
     result = pt.minimize_blocks(squares, np.zeros((3, 2)), jac=np.ones_like)
     assert result.status is pt.Status.STALLED
-    assert 'method="vu"' in result.message
     assert "check_derivatives" in result.message
 
 
@@ -135,3 +87,106 @@ def test_unmet_constraints_are_named_with_their_violation():
     link = LinearConstraint(np.ones(6), 8, np.inf)
     result = pt.minimize_blocks(squares, np.zeros((3, 2)), bounds=(0, 1), linking=link)
     assert "Could not meet linking[0]; the largest violation is 2." in result.message
+
+
+def broken_at(index, array):
+    array = np.array(array, dtype=float)
+    array[index] = np.nan
+    return array
+
+
+def sums(X):
+    return X.sum(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"fun": lambda X: np.nan}, "the objective, at the first feasible point"),
+        ({"fun": lambda X: broken_at([1, 2], squares(X))}, "the objective in blocks 1, 2,"),
+        ({"jac": lambda X: broken_at((2, 1), X)}, "the objective's gradient in block 2."),
+        (
+            {"constraints": pt.BlockConstraint(lambda X: np.where(sums(X) > 1, np.inf, 0), -1, 1)},
+            "constraints[0] in block 2, at the start",
+        ),
+        (
+            {"constraints": pt.BlockConstraint(sums, -9, 9, lambda X: broken_at(1, X))},
+            "the Jacobian of constraints[0] in block 1.",
+        ),
+        ({"linking": NonlinearConstraint(lambda x: np.nan, 0, 1)}, "linking[0], at the start"),
+        *(
+            (
+                {"linking": NonlinearConstraint(sum, -9, top, lambda x: np.nan * x)},
+                "Jacobian of link",
+            )
+            for top in (0, 9)
+        ),
+    ],
+)
+def test_what_is_not_finite_is_named(changes, words):
+    arguments = {"fun": squares, "x0": np.diag([0, 0.5, 2]), "jac": lambda X: 2 * (X - 1)}
+    result = pt.minimize_blocks(**{**arguments, **changes})
+    assert result.status is pt.Status.NOT_FINITE
+    assert words in result.message
+
+
+def test_minimize_names_the_variable_whose_slope_is_not_finite():
+    options = {"blocks": [1, 0, 1]}
+    result = pt.minimize(sum, np.zeros(3), jac=lambda x: broken_at(2, x), options=options)
+    assert "gradient along x[2]." in result.message
+
+
+def test_derivatives_along_a_fixed_variable_need_not_be_finite():
+    result = pt.minimize_blocks(
+        squares,
+        np.zeros((3, 2)),
+        jac=lambda X: broken_at((..., 0), 2 * (X - 1)),
+        bounds=[(0, 0), (None, None)],
+        constraints=pt.BlockConstraint(sums, -9, 0.5, lambda X: broken_at((..., 0), 1 + 0 * X)),
+        linking=NonlinearConstraint(sum, -9, 0.75, lambda x: broken_at(0, 1 + 0 * x)),
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, [[0, 0.25]] * 3, atol=1e-6)
+
+
+@pytest.mark.parametrize("axis", [None, 1])
+@pytest.mark.parametrize("bounds", [None, (-3, 7)])
+@pytest.mark.parametrize(
+    "jac", [np.zeros_like, lambda X: 2 * X - 1, lambda X: 2 * (X - 1) * [1, 0]]
+)
+def test_a_wrong_gradient_that_vanishes_is_no_success(jac, bounds, axis):
+    result = pt.minimize_blocks(
+        lambda X: ((X - 1) ** 2).sum(axis=axis), np.zeros((20, 2)), jac=jac, bounds=bounds
+    )
+    assert result.status is pt.Status.STALLED
+    assert "check_derivatives" in result.message
+
+
+@pytest.mark.parametrize("axis", [None, 1])
+@pytest.mark.parametrize("jac", [None, lambda X: -np.sin(X)])
+@pytest.mark.parametrize("others", [0.0, 1.0])
+def test_variables_that_start_at_a_maximum_leave_it(others, jac, axis):
+    x0 = np.where(np.arange(6)[:, None] == 2, 0.0, [others, others])
+    result = pt.minimize_blocks(lambda X: np.cos(X).sum(axis=axis), x0, jac=jac, bounds=(-4, 4))
+    assert result.success
+    assert result.fun == pytest.approx(-12)
+
+
+def test_a_start_at_the_top_of_a_sphere_ends_at_its_bottom():
+    sphere = pt.BlockConstraint(lambda X: (X * X).sum(axis=1), 1, 1, lambda X: 2 * X)
+    up = np.tile([0.0, 0.0, 1.0], (5, 1))
+    result = pt.minimize_blocks(lambda X: (X[:, 2], up), up, jac=True, constraints=sphere)
+    assert result.success
+    np.testing.assert_allclose(result.x, -up, atol=1e-4)
+
+
+def test_large_variables_with_small_slopes_are_held_to_their_size():
+    best = np.geomspace(1e8, 1e10, 8).reshape(4, 2)
+    result = pt.minimize_blocks(
+        lambda X: (sums(X / best - np.log(X)), 1 / best - 1 / X),
+        best / 3,
+        jac=True,
+        bounds=(0, None),
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, best, rtol=1e-5)

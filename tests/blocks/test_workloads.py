@@ -244,3 +244,37 @@ def test_the_number_of_threads_changes_no_bit(make, options):
         assert (one.nit, one.nfev, one.fun) == (other.nit, other.nfev, other.fun)
         assert one.x.tobytes() == other.x.tobytes()
         assert one.multipliers[-1].tobytes() == other.multipliers[-1].tobytes()
+
+
+@pytest.mark.parametrize("axis", [None, 1])
+def test_shares_of_goods_in_very_different_supply_match_the_closed_form(axis):
+    weights, supply = np.random.default_rng(0).random((100, 4)), np.array([1e-2, 1, 1e3, 1e5])
+    result = pt.minimize_blocks(
+        lambda X: (-(weights * np.log(X)).sum(axis=axis), -weights / X),
+        np.ones((100, 4)),
+        jac=True,
+        bounds=Bounds(0, np.inf),
+        linking=LinearConstraint(blocks.column_sums(100, 4), supply, supply),
+        options={"maxiter": 200},
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, supply * weights / weights.sum(axis=0), rtol=1e-4)
+
+
+def test_entropic_transport_agrees_with_matrix_scaling():
+    cost = 20 * np.random.default_rng(0).random((40, 10))
+    result = pt.minimize_blocks(
+        lambda X: ((X * (cost + np.log(X))).sum(axis=1), cost + np.log(X) + 1),
+        np.ones((40, 10)),
+        jac=True,
+        bounds=Bounds(0, np.inf),
+        constraints=LinearConstraint(np.ones(10), 1, 1),
+        linking=LinearConstraint(blocks.column_sums(40, 10), 4, 4),
+        options={"maxiter": 80},
+    )
+    plan = np.exp(-cost)
+    for _ in range(2000):
+        plan *= 4 / plan.sum(axis=0)
+        plan /= plan.sum(axis=1, keepdims=True)
+    assert result.success
+    np.testing.assert_allclose(result.x, plan, atol=1e-6)

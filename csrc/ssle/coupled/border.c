@@ -16,6 +16,9 @@ static const double CENTRING = 0.15;
 static const double IMBALANCE_CENTRING = 0.5;
 /* But it is at most this share of the present mean, or the barrier could outgrow f. */
 static const double LARGEST_CENTRING = 0.5;
+/* With links it may also be this share of the latest fall in f. A barrier that is spent on a long
+   way down lets the run hit the links one by one, and each of those shortens the common step. */
+static const double FALL_CENTRING = 0.1;
 /* A link's target is at least this share of the links' mean complementarity. */
 static const double OWN_LINK_CENTRING = 0.1;
 
@@ -89,6 +92,19 @@ static double predictor_energy(const coupled_solver *solver) {
     return energy;
 }
 
+/* The blocks' complementarity target, once the border holds the predictor. */
+static double choose_tau(const coupled_solver *solver) {
+    double sides = fmax(solver->sides + solver->link_barrier * solver->links.sides, 1.0);
+    double aimed = CENTRING * fabs(predictor_energy(solver));
+    double most = LARGEST_CENTRING * solver->report.gap;
+    if (solver->problem->separable)
+        aimed = fmax(aimed, IMBALANCE_CENTRING * solver->past.imbalance);
+    if (solver->links.sides > 0)
+        most = fmax(most, FALL_CENTRING * solver->past.last_fall);
+    aimed = fmin(fmin(aimed, most), solver->largest_tau * sides);
+    return fmax(aimed, stopping_least_gap(solver)) / sides;
+}
+
 /* Factors everything, chooses τ, and solves for z and the first common step length. */
 bool border_plan(coupled_solver *solver) {
     sweep_plan *plan = &solver->plan;
@@ -99,13 +115,7 @@ bool border_plan(coupled_solver *solver) {
     links_aim(links, 0.0);
     if (solver->totals.most[MOST_FAULT] || !border_factor(solver) || !border_solve(solver, 0.0))
         return false;
-    double energy = fabs(predictor_energy(solver));
-    double sides = fmax(solver->sides + solver->link_barrier * links->sides, 1.0);
-    double aimed = CENTRING * energy;
-    if (solver->problem->separable)
-        aimed = fmax(aimed, IMBALANCE_CENTRING * solver->past.imbalance);
-    aimed = fmin(fmin(aimed, LARGEST_CENTRING * solver->report.gap), solver->largest_tau * sides);
-    plan->tau = fmax(aimed, stopping_least_gap(solver)) / sides;
+    plan->tau = choose_tau(solver);
     double link_gap = dot(links->shape.sides, links->pack.slack, links->pack.multipliers);
     links_aim(links, fmax(solver->link_barrier * plan->tau,
                           OWN_LINK_CENTRING * link_gap / fmax(links->sides, 1.0)));

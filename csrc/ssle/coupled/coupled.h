@@ -48,6 +48,7 @@ typedef struct {
     bool hessians;  /* some rows' Hessians are given */
     bool published; /* the method as printed, which takes neither equalities nor links */
     bool warm;      /* the exchange starts with multipliers */
+    bool thin;      /* the links leave no interior, and were widened */
     int threads;
     partita_isa isa;
     const partita_blas *blas;

@@ -51,7 +51,7 @@ static inline void centred_right_side(const coupled_piece *piece, piece_scratch 
     predictor_right_side(&piece->pack, scratch->floors, scratch->r_x, scratch->r_sides,
                          scratch->r_equalities);
     for (ptrdiff_t j = 0; j < piece->pack.shape->sides; j++)
-        scratch->r_sides[j] -= piece->tau;
+        scratch->r_sides[j] -= side_target(piece->held, j, piece->tau);
 }
 
 /* Completes H, which holds the constraints' curvature, and factors the block. */
@@ -83,7 +83,8 @@ static inline void solve_unbordered(coupled_piece *piece, piece_scratch *scratch
     tally(scratch, piece, SUM_ENERGY, energy);
     if (!border_columns(scratch->plan))
         return;
-    fill_all(ALL_LANES, shape->sides, scratch->r_sides, -ONE);
+    for (ptrdiff_t j = 0; j < shape->sides; j++)
+        scratch->r_sides[j] = piece->held ? only(~positive(piece->held[j]), -ONE) : -ONE;
     kkt_solve(pack, &scratch->kkt, ALL_LANES, NULL, scratch->r_sides, NULL, &scratch->second);
 }
 
@@ -226,14 +227,15 @@ static inline lane direction_slope(const coupled_piece *piece, const lane *force
     const ssle_pack *pack = &piece->pack;
     const ssle_shape *shape = pack->shape;
     const ssle_step *step = &piece->direction;
-    lane slope = dot(shape->n, pack->gradient, step->change), closing = ZERO;
+    lane slope = dot(shape->n, pack->gradient, step->change);
     if (force)
         slope += dot(shape->n, force, step->change);
     for (ptrdiff_t j = 0; j < shape->sides; j++)
-        closing += approach(pack, j, step->change) * pack->inverse_slack[j];
+        slope += side_target(piece->held, j, piece->tau) * approach(pack, j, step->change) *
+                 pack->inverse_slack[j];
     for (ptrdiff_t e = 0; e < shape->equalities; e++)
         slope += step->equalities[e] * step->change[shape->equality[e]];
-    return slope + piece->tau * closing;
+    return slope;
 }
 
 /* Solves K d = b − U z. */

@@ -6,6 +6,7 @@
 #include "ssle/coupled/published_steps.h"
 #include "ssle/coupled/trials.h"
 #include "ssle/start.h"
+#include "ssle/verdict.h"
 
 /* Under a coupled objective no block judges its own step, and the radius only bars wild ones. */
 static const double COUPLED_RADIUS = 1e2;
@@ -36,7 +37,8 @@ static inline void piece_load(coupled_piece *piece, piece_scratch *scratch) {
         piece_read(piece, scratch->plan->problem->metric + group->first_variable, n, piece->metric);
     lane pull = largest_product(n, pack->gradient, pack->typical);
     tally(scratch, piece, SUM_TERMS, pull);
-    tally(scratch, piece, SUM_SQUARES, dot(n, pack->typical, pack->typical));
+    for (ptrdiff_t i = 0; i < n; i++)
+        tally(scratch, piece, SUM_SMS, metric_of(piece, i) * pack->typical[i] * pack->typical[i]);
     if (scratch->plan->problem->links)
         link_tally(piece, scratch, pack->typical, true);
 }
@@ -56,20 +58,14 @@ static inline void piece_start(coupled_piece *piece, piece_scratch *scratch) {
         lane multiplier = lane_max(approach(pack, j, scratch->net), central);
         pack->multipliers[j] =
             only(positive(pack->slack[j]), plan->problem->published ? ONE : multiplier);
+        if (piece->held)
+            piece->held[j] = first_held_target(pack, j, reach);
         tally(scratch, piece, SUM_SIDES, only(positive(pack->slack[j]), ONE));
     }
     for (ptrdiff_t e = 0; e < group->shape.equalities; e++)
         piece->equalities[e] = only(pack->bound[e], scratch->net[group->shape.equality[e]]);
     net_multipliers(pack, pack->multipliers, piece->equalities, scratch->net);
     piece_write(piece, ALL_LANES, scratch->net + n, group->shape.m, rows);
-}
-
-/* The gradient of the Lagrangian, for the multipliers in `scratch->net`. */
-static inline void lagrangian_gradient(const ssle_pack *pack, const lane *net, lane *gradient) {
-    const ssle_shape *shape = pack->shape;
-    for (ptrdiff_t i = 0; i < shape->n; i++)
-        gradient[i] = pack->gradient[i] + net[i];
-    add_transposed(shape->blas, shape->m, shape->n, pack->jacobian, net + shape->n, gradient);
 }
 
 static inline void measure_constraints(const coupled_piece *piece, piece_scratch *scratch) {
@@ -84,11 +80,12 @@ static inline void measure_constraints(const coupled_piece *piece, piece_scratch
 
 /* The largest entry of the Lagrangian's gradient, each beside the same entry of the objective's, so
    that one steep variable excuses no other. */
-static inline lane relative_residual(ptrdiff_t n, const lane *lagrangian, const lane *gradient,
-                                     double unit) {
+static inline lane relative_residual(const ssle_pack *pack, const lane *lagrangian,
+                                     const lane *gradient, const sweep_plan *plan) {
     lane largest = ZERO;
-    for (ptrdiff_t i = 0; i < n; i++) {
-        lane scale = lane_max(lane_abs(gradient[i]), splat(unit));
+    for (ptrdiff_t i = 0; i < pack->shape->n; i++) {
+        lane unit = lane_min(plan->level * pack->inverse_size[i], splat(plan->unit));
+        lane scale = pick(pack->fixed[i], ONE, lane_max(lane_abs(gradient[i]), unit));
         largest = lane_max(lane_abs(lagrangian[i]) / scale, largest);
     }
     return largest;
@@ -101,12 +98,8 @@ static inline void measure_open_variables(const coupled_piece *piece, piece_scra
     ptrdiff_t n = pack->shape->n;
     for (ptrdiff_t i = 0; i < n; i++)
         open[i] = only(~pack->fixed[i], lane_abs(pack->point[i]));
-    for (ptrdiff_t j = 0; j < pack->shape->sides; j++) {
-        ptrdiff_t i = pack->shape->side[j].quantity;
-        if (i < n)
-            assign(is_finite(pack->limit[j]) & positive(approach(pack, j, pack->point)), &open[i],
-                   ZERO);
-    }
+    for (ptrdiff_t j = 0; j < pack->shape->bound_sides; j++)
+        assign(bound_lies_ahead(pack, j), &open[pack->shape->side[j].quantity], ZERO);
     tally_most(scratch, MOST_OPEN_SIZE, largest_entry(n, open));
     tally(scratch, piece, SUM_OPEN_TERMS, absolute_dot(n, scratch->gradient, open));
 }
@@ -122,7 +115,7 @@ static inline void piece_measure(const coupled_piece *piece, piece_scratch *scra
     tally_most(scratch, MOST_FAULT, only(~all_finite(n, scratch->image), ONE));
     tally_most(scratch, MOST_RESIDUAL, residual);
     tally_most(scratch, MOST_RELATIVE_RESIDUAL,
-               relative_residual(n, scratch->image, gradient, scratch->plan->unit));
+               relative_residual(pack, scratch->image, gradient, scratch->plan));
     tally_most(scratch, MOST_GRADIENT, slope);
     tally_most(scratch, MOST_PULL, largest_product(n, gradient, pack->size));
     tally_most(scratch, MOST_SIZE, largest_entry(n, pack->size));
@@ -160,6 +153,7 @@ static inline void piece_take_step(coupled_piece *piece, piece_scratch *scratch)
     assign_all(ALL_LANES, n + shape->m, pack->point, piece->trial);
     assign_all(ALL_LANES, shape->m * n, pack->jacobian, scratch->jacobian);
     pack_measure(pack);
+    lower_held_targets(pack, piece->held, piece->tau);
 }
 
 static inline void piece_arrive(coupled_piece *piece, piece_scratch *scratch) {

@@ -14,6 +14,9 @@
 static const double VISIBLE_CHANGE = 1e2;
 /* A first pair with a squared cosine above this is taken to show a multiple of the identity. */
 static const double ISOTROPIC_COSINE = 0.99;
+/* A term's diagonal model must err this many times less than the full one to be used, over recent
+   steps that each keep this share of the score before them. */
+static const double SECANTS_HANDICAP = 1.25, LEAD_MEMORY = 0.8;
 
 static inline void set_diagonal(ptrdiff_t n, lane *h, lane_mask mask, lane diagonal) {
     for (ptrdiff_t i = 0; mask && i < n; i++)
@@ -164,32 +167,79 @@ static inline void keep_pair(coupled_piece *piece, piece_scratch *scratch) {
     tally(scratch, piece, SUM_FREE, dot(n + equalities, scratch->columns, scratch->weighted));
 }
 
+/* Zero for equal numbers, and one if their signs differ or one of them is far smaller. */
+static inline lane disagreement(lane a, lane b, lane noise) {
+    return lane_abs(a - b) / (lane_abs(a) + lane_abs(b) + noise + DBL_MIN);
+}
+
+/* Scores both models of a term on the pair in the scratch, and then renews the diagonal one. A sum
+   of logarithms or entropies changes its curvature faster than SR1 can follow. */
+static inline void learn_secants(coupled_piece *piece, piece_scratch *scratch, lane_mask scored) {
+    const ssle_pack *pack = &piece->pack;
+    ptrdiff_t n = pack->shape->n;
+    const lane *s = scratch->move, *y = scratch->change;
+    double precision = VISIBLE_CHANGE * scratch->plan->problem->accuracy.gradient_precision;
+    lane lead = ZERO;
+    multiply_symmetric(pack->shape->blas, n, piece->learned, s, scratch->image);
+    drop_fixed(pack, scratch->image);
+    for (ptrdiff_t i = 0; i < n; i++) {
+        lane noise = precision * lane_abs(scratch->gradient[i]), secant = y[i] / s[i];
+        lane expected = piece->secants[i] * s[i];
+        lead += disagreement(y[i], scratch->image[i], noise) -
+                SECANTS_HANDICAP * disagreement(y[i], expected, noise);
+        assign(is_finite(secant) & below(noise, lane_abs(y[i] - expected)), &piece->secants[i],
+               secant);
+    }
+    assign(scored, &piece->lead, LEAD_MEMORY * piece->lead + lead);
+}
+
+/* Starts both models of a term such that its gradient gives a step of one size. */
+static inline void forget_term(coupled_piece *piece) {
+    const ssle_pack *pack = &piece->pack;
+    ptrdiff_t n = pack->shape->n;
+    lane size = largest_entry(n, pack->size), pull = largest_product(n, pack->gradient, pack->size);
+    lane curvature = only(positive(size), pull / (size * size));
+    set_diagonal(n, piece->learned, ALL_LANES, curvature);
+    fill_all(ALL_LANES, n, piece->secants, curvature);
+    piece->fresh = ALL_LANES;
+    piece->lead = ZERO;
+    piece->radius = ONE;
+}
+
+static inline void learn_term(coupled_piece *piece, piece_scratch *scratch) {
+    ptrdiff_t n = piece->pack.shape->n;
+    lane_mask moved = positive(dot(n, scratch->move, scratch->move));
+    lane noise =
+        scratch->plan->problem->accuracy.gradient_precision * largest_entry(n, scratch->gradient);
+    learn_secants(piece, scratch, moved & ~piece->fresh);
+    learn_by_sr1(&piece->pack, scratch, piece->learned, piece->fresh & moved, noise);
+    piece->fresh &= ~moved;
+}
+
+/* Adds the better model of the term to H. */
+static inline void add_term_curvature(coupled_piece *piece) {
+    ptrdiff_t n = piece->pack.shape->n;
+    lane_mask diagonal = positive(piece->lead);
+    add_triangle(n, only(~diagonal, ONE), piece->learned, piece->pack.hessian);
+    for (ptrdiff_t i = 0; diagonal && i < n; i++)
+        piece->pack.hessian[i * n + i] += only(diagonal, piece->secants[i]);
+}
+
 /* Sets H at a new iterate, whose move and change of gradient are in the scratch. */
 static inline void piece_learn(coupled_piece *piece, piece_scratch *scratch) {
     const sweep_plan *plan = scratch->plan;
-    ssle_pack *pack = &piece->pack;
-    ptrdiff_t n = pack->shape->n;
     take_row_curvature(piece, scratch);
     if (!plan->problem->separable) {
-        piece->shift = definite_shift(pack, scratch->image);
+        piece->shift = definite_shift(&piece->pack, scratch->image);
         if (plan->moved)
             keep_pair(piece, scratch);
         return;
     }
-    if (plan->forget) {
-        lane size = largest_entry(n, pack->size),
-             pull = largest_product(n, pack->gradient, pack->size);
-        set_diagonal(n, piece->learned, ALL_LANES, only(positive(size), pull / (size * size)));
-        piece->fresh = ALL_LANES;
-        piece->radius = ONE;
-    } else {
-        lane_mask moved = positive(dot(n, scratch->move, scratch->move));
-        lane noise =
-            plan->problem->accuracy.gradient_precision * largest_entry(n, scratch->gradient);
-        learn_by_sr1(pack, scratch, piece->learned, piece->fresh & moved, noise);
-        piece->fresh &= ~moved;
-    }
-    add_triangle(n, ONE, piece->learned, pack->hessian);
+    if (plan->forget)
+        forget_term(piece);
+    else
+        learn_term(piece, scratch);
+    add_term_curvature(piece);
 }
 
 #endif

@@ -43,9 +43,12 @@ void links_start(coupled_solver *solver) {
     solver->link_barrier = link_barrier_weight(solver);
     for (ptrdiff_t j = 0; j < links->shape.sides; j++) {
         double terms = links->floors[links->shape.side[j].quantity];
-        double central = fmin(solver->plan.pull * (double)solver->blocks / terms,
-                              solver->link_barrier * solver->plan.tau * pack->inverse_slack[j]);
+        double balancing = solver->plan.pull * (double)solver->blocks / terms;
+        double central =
+            fmin(balancing, solver->link_barrier * solver->plan.tau * pack->inverse_slack[j]);
         pack->multipliers[j] = fmax(approach(pack, j, warm), central);
+        if (links->held)
+            links->held[j] = first_held_target(pack, j, terms);
     }
     for (ptrdiff_t e = 0; e < links->shape.equalities; e++)
         links->equalities[e] = warm[links->shape.equality[e]];
@@ -55,8 +58,8 @@ void links_start(coupled_solver *solver) {
 /* Hands out the multipliers that the trial would have. */
 void links_offer_multipliers(coupled_solver *solver) {
     coupled_links *links = &solver->links;
-    step_multipliers(&links->pack, solver->exchange->link_values, links->tau, solver->plan.t,
-                     links->equalities, &links->direction, &links->next);
+    step_multipliers(&links->pack, solver->exchange->link_values, links->tau, links->held,
+                     solver->plan.t, links->equalities, &links->direction, &links->next);
     net_multipliers(&links->pack, links->next.sides, links->next.equalities,
                     solver->exchange->link_multipliers);
 }
@@ -68,6 +71,7 @@ void links_take_step(coupled_solver *solver) {
     assign_all(ALL_LANES, links->shape.equalities, links->equalities, links->next.equalities);
     assign_all(ALL_LANES, links->shape.m, pack->point, solver->exchange->link_values);
     pack_measure(pack);
+    lower_held_targets(pack, links->held, links->tau);
     net_multipliers(pack, pack->multipliers, links->equalities, links->weights);
 }
 
@@ -90,7 +94,8 @@ void links_measure(coupled_solver *solver) {
 /* The multiplier that side j would take if its row did not move. */
 static double resting_multiplier(const coupled_links *links, ptrdiff_t j) {
     const ssle_pack *pack = &links->pack;
-    return (links->tau + pack->multipliers[j] * kept_slack(pack, j, links->floors)) *
+    return (side_target(links->held, j, links->tau) +
+            pack->multipliers[j] * kept_slack(pack, j, links->floors)) *
            pack->inverse_slack[j];
 }
 
@@ -166,6 +171,6 @@ bool links_admit(const coupled_links *links, const double *values) {
 }
 
 double links_rise(const coupled_links *links, const double *values) {
-    return barrier_rise(&links->pack, values, links->tau, links->equalities,
+    return barrier_rise(&links->pack, values, links->tau, links->held, links->equalities,
                         links->direction.equalities);
 }

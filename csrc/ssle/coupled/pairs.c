@@ -9,6 +9,9 @@ static const double LEAST_OWN_SHARE = 1e-2;
 static const double FLAT_SHRINK = 0.2;
 /* But it stays large enough to keep a step within about this many of the variables' sizes. */
 static const double LONGEST_FLAT_STEP = 1e2;
+/* Nor does it shrink once sᵀB₀s is below this share of the step's fall. It then holds nothing back,
+   and a smaller one would only cost the links' Schur complement its digits. */
+static const double NEGLIGIBLE_RESISTANCE = 1e-2;
 
 static void drop_oldest(sweep_plan *plan) {
     plan->pairs -= plan->pairs > 0;
@@ -26,7 +29,9 @@ void pairs_make_room(sweep_plan *plan) {
 static void pairs_skip(coupled_solver *solver) {
     sweep_plan *plan = &solver->plan;
     double least = solver->report.optimality / (LONGEST_FLAT_STEP * solver->totals.most[MOST_SIZE]);
-    plan->own = fmax(FLAT_SHRINK * plan->own, fmin(least / plan->gamma, plan->own));
+    double resistance = plan->gamma * plan->own * solver->totals.sum[SUM_SMS];
+    if (!(resistance < NEGLIGIBLE_RESISTANCE * solver->search.fall))
+        plan->own = fmax(FLAT_SHRINK * plan->own, fmin(least / plan->gamma, plan->own));
     drop_oldest(plan);
 }
 

@@ -15,6 +15,7 @@ typedef struct {
     lane value;     /* the block's term, if it is given */
     lane radius;    /* the longest step, relative to the variables' sizes */
     lane shift;     /* D, the constraints' curvature that the limited-memory term holds */
+    lane lead;      /* by how much `secants` has lately foretold gradients better than `learned` */
 
     ptrdiff_t first; /* block, within the group */
     lane_mask live, pending;
@@ -26,7 +27,9 @@ typedef struct {
     lane *trial, *arc;  /* (n + m), (n) */
     lane *pairs;        /* (MOST_PAIRS, 2, n) s and y, for a coupled objective */
     lane *metric;       /* (n) or NULL */
-    lane *learned;      /* (n, n) the term's curvature, if separable */
+    lane *held;         /* (sides) as in barrier.h */
+    lane *learned;      /* (n, n) the term's curvature, if separable, */
+    lane *secants;      /* (n) and the same if it is diagonal */
     lane *row_hessians; /* (n, n) for each learned row */
     lane_mask *curved;  /* (m) the blocks in which a learned row has shown curvature */
     lane *next;         /* (sides) the published method's next multipliers */
@@ -70,7 +73,9 @@ static inline void piece_carve(coupled_piece *piece, const coupled_group *group,
     piece->arc = take_lanes(memory, n);
     piece->pairs = take_lanes(memory, standard && !problem->separable ? 2 * MOST_PAIRS * n : 0);
     piece->metric = problem->metric ? take_lanes(memory, n) : NULL;
+    piece->held = problem->thin ? take_lanes(memory, shape->sides) : NULL;
     piece->learned = take_lanes(memory, standard && problem->separable ? n * n : 0);
+    piece->secants = take_lanes(memory, standard && problem->separable ? n : 0);
     piece->curved = arena_take(memory, learned_rows ? shape->m : 0, sizeof(lane_mask));
     piece->row_hessians = take_lanes(memory, learned_rows * n * n);
     piece->next = take_lanes(memory, standard ? 0 : shape->sides);

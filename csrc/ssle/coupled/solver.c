@@ -21,10 +21,12 @@ static void arrive(coupled_solver *solver, bool moved) {
         solver->report.iterations++;
     }
     const double *sum = run_sweep(solver, SWEEP_ARRIVE);
+    double before = solver->report.value;
     if (solver->problem->terms)
         solver->report.value = sum[SUM_VALUE];
     else if (moved)
         solver->report.value = solver->exchange->values[0];
+    solver->past.last_fall = moved ? before - solver->report.value : 0.0;
     solver->spoiled = false;
     links_measure(solver);
     stopping_measure(solver);
@@ -44,7 +46,7 @@ static coupled_request start(coupled_solver *solver) {
     assign_all(ALL_LANES, solver->problem->links, solver->links.floors, solver->totals.table);
     plan->pull = sum[SUM_TERMS] > 0 ? sum[SUM_TERMS] / (double)solver->blocks : 1.0;
     plan->tau = (solver->problem->warm ? FIRST_WARM_TAU : FIRST_TAU) * plan->pull;
-    plan->own = plan->pull * (double)solver->variables / fmax(sum[SUM_SQUARES], DBL_MIN);
+    plan->own = plan->pull * (double)solver->variables / fmax(sum[SUM_SMS], DBL_MIN);
     plan->gamma = 1.0;
     solver->largest_tau = plan->pull;
     plan->link_weights = solver->links.weights;

@@ -25,6 +25,7 @@ typedef struct {
     double *linear;            /* (links) the values at the trial by linearisation, */
     double *bend;              /* and how far the true ones were from that */
     double *compliance, *goal; /* (links) their rows of the border: a d − compliance · z = goal */
+    double *held;              /* (sides) as in barrier.h */
     double sides, tau;
 } coupled_links;
 
@@ -51,6 +52,7 @@ typedef struct {
     double squares;               /* SUM_SQUARES at the point */
     double open_size, open_terms; /* MOST_OPEN_SIZE and SUM_OPEN_TERMS at the point */
     double imbalance;             /* SUM_IMBALANCE at the point */
+    double last_fall;             /* of f itself, in the latest step */
     double relative_residual, gap_scale;
     double first_value, first_size, first_terms;
     double fall, least_residual;  /* since progress was last made */

@@ -2,6 +2,8 @@
    objective that is small. docs/blocks.md states it in full. */
 #include "ssle/coupled/solver.h"
 
+#include "ssle/verdict.h"
+
 /* τ stops falling at this share of the gap that is allowed. */
 static const double LEAST_GAP_SHARE = 0.3;
 /* But a looser tolerance than this does not hold τ up: the gap is an error in f itself, while the
@@ -9,18 +11,13 @@ static const double LEAST_GAP_SHARE = 0.3;
 static const double LOOSEST_GAP = 1e-6;
 /* When no step helps, a residual may keep this many of its own errors. */
 static const double ROUNDING_ALLOWANCE = 1e3;
-/* A gradient from differences may then miss the tolerance by this factor. */
-static const double DIFFERENCES_ALLOWANCE = 1e2;
-/* A value near zero is a difference of larger terms; the gap is judged beside this share of them.
- */
+/* A value near zero is a difference of larger terms: the gap is judged beside this share. */
 static const double LEAST_GAP_SCALE = 1e-5;
 /* A shorter move than this cannot tell curvature from a kink or from rounding. */
 static const double TELLING_MOVE = 1e-6;
 /* Each such move keeps this share of the curvature seen before. */
 static const double CURVATURE_MEMORY = 0.5;
-/* A run has diverged once x or f has grown by the first factor, or stalls after the second. */
-static const double DIVERGED = 1e20, STALLED_FAR_OUT = 1e10;
-/* The fall in f counts only if variables that can run off account for this share of it. */
+/* A fall in f is divergence only if variables that can run off account for this share of it. */
 static const double LEAST_OPEN_SHARE = 0.1;
 /* Below the noise in f, progress is a residual this far under its best. */
 static const double RESIDUAL_PROGRESS = 0.9;
@@ -48,6 +45,7 @@ static void note_scales(coupled_solver *solver) {
     /* An objective that has shown no slope at all sets no scale. */
     solver->plan.unit = past->steepest > 0 ? fmin(past->steepest, 1.0) : 1.0;
     double least = past->strongest > 0 ? fmin(past->strongest, 1.0) : 1.0;
+    solver->plan.level = fmax(fmin(fabs(solver->report.value), past->strongest), least);
     least = fmax(least, LEAST_GAP_SCALE * sum[SUM_TERMS]);
     past->gap_scale = fmax(fmin(fabs(solver->report.value), sum[SUM_TERMS]), least);
 }

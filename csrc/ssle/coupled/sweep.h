@@ -47,7 +47,8 @@ typedef struct {
     double gamma, own;           /* B₀ = gamma · (own · metric + the block's shift) */
 
     double pull;    /* the largest gradient at the start, per typical size */
-    double unit;    /* gradients below this are judged absolutely */
+    double unit;    /* gradients below this are judged absolutely, */
+    double level;   /* unless they change f by more than this over their variable's size */
     double tau;     /* the complementarity aimed at */
     double t;       /* the common step length */
     double promise; /* the mean fall per block that the model promises for t = 1 */
@@ -66,7 +67,7 @@ typedef enum {
     SUM_NOISE,     /* what rounding in the rows is worth in units of f */
     SUM_SQUARES,   /* Σ x² */
     SUM_SS,        /* of the new pair: sᵀs, */
-    SUM_SMS,       /* the same in the metric, */
+    SUM_SMS,       /* the same in the metric (at the start, of the typical sizes), */
     SUM_SG,        /* sᵀy without the shift D, */
     SUM_GG,        /* yᵀy without it, */
     SUM_SY,        /* sᵀy, */

@@ -209,15 +209,16 @@ static inline void judge_term(coupled_piece *piece, piece_scratch *scratch) {
 
 static inline void piece_next_multipliers(const coupled_piece *piece, const sweep_plan *plan,
                                           ssle_step *next) {
-    step_multipliers(&piece->pack, piece->trial, piece->tau, lane_min(piece->cap, splat(plan->t)),
-                     piece->equalities, &piece->direction, next);
+    step_multipliers(&piece->pack, piece->trial, piece->tau, piece->held,
+                     lane_min(piece->cap, splat(plan->t)), piece->equalities, &piece->direction,
+                     next);
 }
 
 /* Sums the merit function's rise, and hands out the weights for the Hessians at the trial. */
 static inline void piece_judge(coupled_piece *piece, piece_scratch *scratch) {
     const sweep_plan *plan = scratch->plan;
     const ssle_pack *pack = &piece->pack;
-    lane rise = barrier_rise(pack, piece->trial, piece->tau, piece->equalities,
+    lane rise = barrier_rise(pack, piece->trial, piece->tau, piece->held, piece->equalities,
                              piece->direction.equalities);
     tally(scratch, piece, SUM_RISE, rise);
     tally(scratch, piece, SUM_SLOPE, piece->length * piece->slope);

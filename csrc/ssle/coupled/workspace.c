@@ -63,12 +63,13 @@ static void carve_shapes(coupled_solver *solver, arena *memory) {
     shape_carve(&solver->links.shape, memory);
 }
 
-static void carve_links(coupled_links *links, arena *memory) {
+static void carve_links(coupled_links *links, bool thin, arena *memory) {
     double **arrays[] = {&links->equalities, &links->weights,    &links->floors, &links->linear,
                          &links->bend,       &links->compliance, &links->goal};
     pack_carve(&links->pack, &links->shape, memory);
     links->direction = step_carve(&links->shape, memory);
     links->next = step_carve(&links->shape, memory);
+    links->held = thin ? take_lanes(memory, links->shape.sides) : NULL;
     for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
         *arrays[k] = take_lanes(memory, links->shape.m);
 }
@@ -86,7 +87,7 @@ static void carve_work(coupled_solver *solver, arena *memory) {
     solver->border.scale = take_lanes(memory, columns);
     solver->border.solution = take_lanes(memory, columns);
     solver->border.pivots = arena_take(memory, columns, sizeof(blas_int));
-    carve_links(&solver->links, memory);
+    carve_links(&solver->links, solver->problem->thin, memory);
     for (ptrdiff_t g = 0; g < solver->problem->groups; g++)
         solver->groups[g].kernels->carve(&solver->groups[g], &solver->plan, solver->threads,
                                          memory);

@@ -40,7 +40,7 @@ cdef extern from "ssle/coupled/coupled.h" nogil:
         const double *link_upper
         const double *metric
         coupled_accuracy accuracy
-        bint separable, terms, hessians, published, warm
+        bint separable, terms, hessians, published, warm, thin
         int threads
         partita_isa isa
         const partita_blas *blas
@@ -112,6 +112,7 @@ cdef class Solver:
         problem.link_lower = self.doubles(model.links.lower, q)
         problem.link_upper = self.doubles(model.links.upper, q)
         problem.metric = self.doubles(settings.metric, n)
+        problem.thin = model.links.widened
         problem.accuracy = accuracy._asdict()
         problem.terms = len(exchange.values) > 1
         problem.separable = problem.terms or settings.separable

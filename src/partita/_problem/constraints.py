@@ -109,15 +109,15 @@ class Constraints:
             if local and part.size == 1:
                 names.append(part.name)
             elif local:
-                names.append(f"{part.name} (row{'s' * (len(local) > 1)} {_listed(local)})")
-        return _listed(names)
+                names.append(f"{part.name} (row{'s' * (len(local) > 1)} {listed(local)})")
+        return listed(names)
 
     def describe_unmet(self, values: Floats) -> str:
         """Say which rows ``values`` miss, and by how much."""
         excess = np.maximum(self.lower - values, values - self.upper)
         worst = excess.max()
         names = self.describe(~(excess < min(worst, NOTABLE_VIOLATION * worst)))
-        return f"Could not meet {names}; the largest violation is {worst:.3g}."
+        return could_not_meet(names, worst)
 
     def _hessians(self, x: Floats, weights: Floats) -> Iterator[Matrix]:
         for part, rows in self.parts:
@@ -182,6 +182,10 @@ def make_constraints(
     return Constraints(make_rows(constraints, x, name), x.copy(), (lower, upper))
 
 
-def _listed(names: list[str]) -> str:
+def could_not_meet(names: str, violation: float) -> str:
+    return f"Could not meet {names}; the largest violation is {violation:.3g}."
+
+
+def listed(names: list[str]) -> str:
     more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
     return ", ".join(names[:MOST_NAMED]) + more

@@ -11,9 +11,10 @@ from partita._config import instruction_set
 from partita._core import coupled as core
 from partita._problem.arrays import check_dense_size
 from partita._result import Status
+from partita._ssle.blocks.faults import Fault, Source
 from partita._ssle.blocks.model import Columns, Functions, Multipliers
 from partita._ssle.options import tolerances
-from partita._typing import Floats
+from partita._typing import Floats, Mask
 
 
 class Accuracy(NamedTuple):
@@ -36,6 +37,8 @@ class Settings:
     separable: bool = False
     # Each variable's relative curvature, for a coupled objective.
     metric: Floats | None = None
+    # A tolerance on complementarity, in place of the one that follows from `tol`.
+    gap: float | None = None
 
 
 class Exchange:
@@ -90,6 +93,7 @@ class Run:
         if warm is not None:
             for target, source in zip(exchange.all_multipliers, warm, strict=True):
                 target[:] = source
+        self.fault: Fault | None = None
         self.solver: core.Solver | None = None
         self.report: core.Report = {
             "status": Status.NOT_FINITE,
@@ -128,22 +132,23 @@ class Run:
         exchange, settings = self.exchange, self._settings
         exchange.values = self._values()
         self.report["value"] = float(exchange.values.sum())
-        if not (math.isfinite(self.report["value"]) and self._derivatives()):
+        if not math.isfinite(self.report["value"]):
+            self.fault = Fault(Source.VALUES, ~np.isfinite(exchange.values))
+            return None
+        if not self._derivatives():
             return None
         precision = self._functions.precision
+        stationarity, gap, violation = tolerances(settings.tol, precision)
         accuracy = Accuracy(
-            *tolerances(settings.tol, precision),
+            stationarity,
+            settings.gap or gap,
+            violation,
             precision,
             self._objective.gradient_precision,
             precision if self._functions.has_jacobian else precision ** (2 / 3),
         )
         self.solver = core.Solver(
-            self._functions,
-            exchange,
-            settings,
-            accuracy,
-            self._warm,
-            instruction_set(),
+            self._functions, exchange, settings, accuracy, self._warm, instruction_set()
         )
         return self.solver
 
@@ -168,28 +173,55 @@ class Run:
         return values.sum(keepdims=True) if self._settings.published else values
 
     def _derivatives(self) -> bool:
-        exchange, links = self.exchange, self._functions.links
-        self._functions.jacobian(exchange.x, exchange.rows, exchange.jacobian)
-        before = matrix = exchange.link_jacobian
-        if len(links.lower) and (before is None or not links.linear):
-            matrix = links.jacobian(exchange.x)
-            if not _is_finite(matrix.data):
-                return False
-        if not _is_finite(exchange.jacobian):
+        """Returns whether they are finite. If not, the gradient and the links' Jacobian stay."""
+        exchange, before = self.exchange, self.exchange.link_jacobian
+        fault = self._take_jacobians() or self._take_gradient()
+        if fault is not None:
+            self.fault, exchange.link_jacobian = fault, before
             return False
-        exchange.link_jacobian = matrix
-        gradient = self._objective.gradient(exchange)
-        if not _is_finite(gradient):
-            exchange.link_jacobian = before
-            return False
-        exchange.gradient[:] = gradient
         if self.solver is not None and exchange.link_bend is not None:
+            weights, matrix = exchange.link_multipliers, exchange.link_jacobian
             assert before is not None
             assert matrix is not None
-            weights = exchange.link_multipliers
             exchange.link_bend[:] = np.asarray(weights @ matrix - weights @ before)
             self.solver.set_link_jacobian(matrix)
         return True
+
+    def _take_jacobians(self) -> Fault | None:
+        exchange, functions, links = self.exchange, self._functions, self._functions.links
+        functions.jacobian(exchange.x, exchange.rows, exchange.jacobian)
+        if not _is_finite(exchange.jacobian):
+            for group in functions.groups:
+                fixed = group.of_variables(functions.lower == functions.upper)
+                _forgive(group.of_jacobian(exchange.jacobian), fixed[:, None])
+            if not _is_finite(exchange.jacobian):
+                return Fault(Source.JACOBIAN, ~np.isfinite(exchange.jacobian))
+        if len(links.lower) and (exchange.link_jacobian is None or not links.linear):
+            exchange.link_jacobian = matrix = links.jacobian(exchange.x)
+            if not _is_finite(matrix.data):
+                _forgive(
+                    matrix.data,
+                    np.repeat(functions.lower == functions.upper, np.diff(matrix.indptr)),
+                )
+                rows = matrix.indices[~np.isfinite(matrix.data)]
+                if rows.size:
+                    return Fault(Source.LINK_JACOBIAN, np.isin(np.arange(len(links.lower)), rows))
+        return None
+
+    def _take_gradient(self) -> Fault | None:
+        gradient = self._objective.gradient(self.exchange)
+        if not _is_finite(gradient):
+            gradient = gradient.copy()
+            _forgive(gradient, self._functions.lower == self._functions.upper)
+            if not _is_finite(gradient):
+                return Fault(Source.GRADIENT, ~np.isfinite(gradient))
+        self.exchange.gradient[:] = gradient
+        return None
+
+
+def _forgive(slopes: Floats, fixed: Mask) -> None:
+    """A derivative along a fixed variable need not be finite."""
+    slopes[fixed & ~np.isfinite(slopes)] = 0.0
 
 
 def _is_finite(array: Floats) -> bool:

@@ -1,73 +1,83 @@
 """Finding a point inside the constraints without calling the objective.
 
-The blocks are independent problems, so they are repaired as a batch. The links are then met by a
-run of the engine that moves their limits from the point to where they belong.
+The blocks are independent problems, so they are repaired as a batch. The links are then met by runs
+of the engine that move their limits from the point to where they belong.
 """
 
 import time
 
 import numpy as np
-import scipy.sparse
 from scipy.optimize import Bounds
 
 from partita._monitor import Monitor
-from partita._problem import move_inside
 from partita._problem.batch_constraints import BlockConstraint
 from partita._result import Status
 from partita._ssle.batch import minimize_batch
-from partita._ssle.blocks.engine import Exchange, Run, Settings
-from partita._ssle.blocks.model import (
-    Columns,
-    Functions,
-    Group,
-    Links,
-    Model,
-    excess,
-    next_group,
-    not_inside,
-)
+from partita._ssle.blocks.engine import Run, Settings
+from partita._ssle.blocks.model import Group, Model, excess, not_inside
+from partita._ssle.blocks.moving_limits import Lateness, MovingLimits, link_terms
 from partita._ssle.engine import widened_limits
-from partita._ssle.options import DEFAULT_MAXITER
 from partita._typing import Floats, Indices, Mask
 
 # An equality that is missed by less than this share of its size is left to the main run, and a
 # link that is missed by less is no evidence that the problem is infeasible.
 _NEARLY_MET = 1e-6
+# In shares of their way: limits that come this close to home without letting a point in leave no
+# interior, and they can be brought as close as the second.
+_NO_INTERIOR, _LEAST_LATENESS = 1e-10, 1e-14
+# A run is followed by another, scaled anew, if it left less than this share of the violation.
+_WORTH_ANOTHER_RUN = 0.5
 
 
 class Repair:
-    """Moves `x`. Each method returns None on success, or else the status with which to end."""
+    """Moves `x`. Each method returns None on success, or else the status with which to end.
 
-    def __init__(self, model: Model, settings: Settings, monitor: Monitor) -> None:
-        self._model, self._threads, self._monitor = model, settings.threads, monitor
-        self.x = model.start.copy()
+    `nit` counts the iterations of the whole solve, which may not pass `maxiter`.
+    """
+
+    def __init__(self, model: Model, threads: int, monitor: Monitor, maxiter: int) -> None:
+        self._model, self._threads, self._monitor, self._maxiter = model, threads, monitor, maxiter
+        self.x, self.nit = model.start.copy(), 0
         self.widened = self.links_lack_interior = False
-        self.unmet = ""
+        # What could not be met, and what was not finite.
+        self.unmet = self.fault = ""
 
-    def blocks(self) -> Status | None:
-        """Meets each block's inequalities strictly, and its equalities."""
-        model = self._model
+    def enter(self) -> Status | None:
+        """Meets all inequalities strictly, and the blocks' equalities."""
+        return self._meet_blocks() or self._meet_links(equalities=False)
+
+    def restore(self) -> Status | None:
+        """Also meets the linking equalities."""
+        return self.enter() or self._meet_links(equalities=True)
+
+    def _meet_blocks(self) -> Status | None:
+        model, before = self._model, self.nit
         status, unmet = None, self._unmet_rows()
-        for group in model.groups:
-            members = np.flatnonzero(unmet[group.rows].reshape(group.blocks, group.m).any(axis=1))
-            if members.size:
-                status = self._repair_group(group, members) or status
-        if unmet.any():
-            unmet = self._unmet_rows()
         if not unmet.any():
             return None
-        self.unmet = model.describe_rows(unmet)
+        for group in model.groups:
+            members = np.flatnonzero(group.blocks_with(unmet))
+            if members.size:
+                status = self._repair_group(group, members, before) or status
+        if not (unmet := self._unmet_rows()).any():
+            return None
+        self.unmet, broken = model.describe_rows(unmet), ~np.isfinite(model.all_rows(self.x))
+        self.fault = (
+            f"{model.describe_rows(broken)}, at the start"
+            if broken.any()
+            else f"the Jacobian of {self.unmet}"
+        )
         return status or Status.INFEASIBLE
 
     def _unmet_rows(self) -> Mask:
         model = self._model
-        rows = np.empty(len(model.row_lower))
-        model.rows(self.x, None, rows)
-        return _unmet(rows, model.row_lower, model.row_upper)
+        return _unmet(model.all_rows(self.x), model.row_lower, model.row_upper)
 
-    def _repair_group(self, group: Group, members: Indices) -> Status | None:
+    def _repair_group(self, group: Group, members: Indices, nit: int) -> Status | None:
+        """All blocks begin at iteration `nit`."""
         model, x = self._model, self.x
         lower, upper = group.of_rows(model.row_lower), group.of_rows(model.row_upper)
+        seconds = max(self._monitor.deadline - time.monotonic(), 0.0)
         result = minimize_batch(
             lambda X, _: np.zeros(len(X)),
             group.of_variables(x)[members],
@@ -83,123 +93,84 @@ class Repair:
                 lambda X, chosen: model.block_jacobian(group, x, X, chosen),
             ),
             threads=self._threads,
-            options={"time_limit": max(self._monitor.deadline - time.monotonic(), 0.0)},
+            options={"time_limit": seconds, "maxiter": self._maxiter - nit},
         )
         group.of_variables(x)[members] = result.x
         lower[members], upper[members] = widened_limits(
             lower[members], upper[members], result.widened
         )
         self.widened |= bool(result.widened.any())
+        self.nit = max(self.nit, nit + int(result.nit.max()))
         failures = result.status[~result.success]
         return Status(failures.min()) if failures.size else None
 
-    def link_inequalities(self) -> Status | None:
-        """Meets them strictly, if need be after widening them, with the blocks kept inside."""
-        links = self._model.links
-        if not (links.lower < links.upper).any():
+    def _meet_links(self, *, equalities: bool) -> Status | None:
+        """Keeps the blocks inside, and widens the inequalities if they leave no interior."""
+        links, before = self._model.links, np.inf
+        if not np.count_nonzero(equalities | (links.lower < links.upper)):
             return None
-        status = self._move_links(equalities=False)
-        if status is Status.STALLED:
-            self.links_lack_interior = True
-            exact = links.lower, links.upper
-            wider = widened_limits(links.lower[None], links.upper[None], np.ones(1, dtype=bool))
-            links.lower, links.upper = wider[0][0], wider[1][0]
-            status = self._move_links(equalities=False)
-            self.widened |= status is None
-            if status is not None:
-                links.lower, links.upper = exact
-        return status
+        status = Status.STALLED
+        while True:
+            values = links.values(self.x)
+            missed = self._missed_links(values, equalities)
+            if not missed.any():
+                return None
+            if not np.isfinite(values).all():
+                self.fault = f"{links.describe(~np.isfinite(values))}, at the start"
+                return Status.NOT_FINITE
+            misses = excess(values, links.lower, links.upper)[missed]
+            ended = status not in (Status.CONVERGED, Status.STALLED)
+            if ended or not misses.sum() < _WORTH_ANOTHER_RUN * before:
+                break
+            status, before = self._move_limits(equalities), misses.sum()
+        self.unmet = links.describe(missed)
+        if ended:
+            return status
+        terms = np.abs(values) + link_terms(links, self.x)
+        if (misses > _NEARLY_MET * terms[missed]).any():
+            return Status.INFEASIBLE
+        self.links_lack_interior |= not equalities
+        return Status.STALLED
 
-    def link_equalities(self) -> Status | None:
-        return self._move_links(equalities=True) if len(self._model.links.lower) else None
-
-    def _move_links(self, *, equalities: bool) -> Status | None:
+    def _missed_links(self, values: Floats, equalities: bool) -> Mask:
         links = self._model.links
+        return (_unmet if equalities else not_inside)(values, links.lower, links.upper)
 
-        def unmet(x: Floats) -> Mask:
-            return (_unmet if equalities else not_inside)(links.values(x), links.lower, links.upper)
+    def _move_limits(self, equalities: bool) -> Status:
+        """One run. It ends at the first point inside, or else at the one that came nearest."""
+        links, earlier = self._model.links, self.nit
+        moving = MovingLimits(self._model, self.x, equalities=equalities)
+        nearest, within_widening = np.append(self.x, 1.0), None
+        may_widen = not (equalities or self.links_lack_interior)
 
         def watch(run: Run) -> Status | None:
-            if not unmet(run.exchange.x[:-1]).any():
+            nonlocal nearest, within_widening
+            point, self.nit = run.exchange.x, earlier + run.report["iterations"]
+            values = links.values(point[:-1])
+            if not self._missed_links(values, equalities).any():
+                nearest, within_widening = point.copy(), None
                 return Status.STOPPED
-            return Status.ITERATION_LIMIT if run.report["iterations"] >= DEFAULT_MAXITER else None
+            if point[-1] < nearest[-1]:
+                nearest = point.copy()
+            if may_widen and within_widening is None and links.nearly_hold(values):
+                within_widening = point.copy()
+            if within_widening is not None and point[-1] < _NO_INTERIOR:
+                return Status.STALLED
+            return Status.ITERATION_LIMIT if self.nit >= self._maxiter else None
 
-        status = Status.NOT_FINITE
-        if unmet(self.x).any() and np.isfinite(links.values(self.x)).all():
-            moving = _MovingLimits(self._model, self.x, equalities=equalities)
-            run = Run(moving, _Lateness(), np.append(self.x, 1.0), Settings(None, self._threads))
-            status = run.solve(watch, self._monitor.out_of_time)
-            self.x = run.exchange.x[:-1]
-        missed, values = unmet(self.x), links.values(self.x)
-        self.unmet = links.describe(missed) if missed.any() else ""
-        if not missed.any():
-            return None
-        if status not in (Status.CONVERGED, Status.STALLED):
-            return status
-        nearly = excess(values, links.lower, links.upper) <= _NEARLY_MET * (1 + np.abs(values))
-        return Status.STALLED if nearly[missed].all() else Status.INFEASIBLE
+        metric = np.maximum(np.abs(nearest), 1.0) ** -2
+        settings = Settings(None, self._threads, metric=metric, gap=_LEAST_LATENESS)
+        run = Run(moving, Lateness(), nearest, settings)
+        status = run.solve(watch, self._monitor.out_of_time)
+        if run.fault is not None:
+            self.fault = run.fault.describe(self._model)
+        if within_widening is not None and status in (Status.CONVERGED, Status.STALLED):
+            links.widen()
+            nearest, self.widened, self.links_lack_interior = within_widening, True, True
+        self.x = nearest[:-1]
+        return status
 
 
 def _unmet(values: Floats, lower: Floats, upper: Floats) -> Mask:
     missed = excess(values, lower, upper) > _NEARLY_MET * np.maximum(np.abs(values), 1.0)
     return missed | not_inside(values, lower, upper)
-
-
-class _MovingLimits(Functions):
-    """The model with one more variable e, in a block of its own, and links a(x) − e · offset.
-
-    The offset is such that x meets the links at e = 1. For e <= 0 it meets the true ones.
-    """
-
-    def __init__(self, model: Model, x: Floats, *, equalities: bool) -> None:
-        self._model, links = model, model.links
-        values, ignored = links.values(x), (links.lower == links.upper) & (not equalities)
-        self._offset = np.where(
-            ignored, 0.0, values - move_inside(values, links.lower, links.upper)
-        )
-        # Below this e, a row would be pushed out through its other limit.
-        moving = self._offset != 0
-        least = -np.min((links.upper - links.lower)[moving] / np.abs(2 * self._offset[moving]))
-        self.groups = [*model.groups, next_group(model.groups, 1, 1, np.zeros(0, dtype=bool))]
-        self.lower = np.append(model.lower, max(least, -1.0))
-        self.upper = np.append(model.upper, np.inf)
-        self.row_lower, self.row_upper = model.row_lower, model.row_upper
-        self.has_jacobian = model.has_jacobian
-        self.links = Links(
-            np.where(ignored, -np.inf, links.lower),
-            np.where(ignored, np.inf, links.upper),
-            links.linear,
-            lambda point: links.values(point[:-1]) - point[-1] * self._offset,
-            self._link_jacobian,
-            links.describe,
-        )
-        self.has_hessians = model.has_hessians
-
-    @property
-    def precision(self) -> float:
-        return self._model.precision
-
-    def _link_jacobian(self, point: Floats) -> Columns:
-        last = scipy.sparse.csc_array(-self._offset[:, None])
-        return scipy.sparse.hstack([self._model.links.jacobian(point[:-1]), last], format="csc")
-
-    def rows(self, x: Floats, pending: Mask | None, out: Floats) -> None:
-        self._model.rows(x[:-1], None if pending is None else pending[:-1], out)
-
-    def jacobian(self, x: Floats, rows: Floats, out: Floats) -> None:
-        self._model.jacobian(x[:-1], rows, out)
-
-    def hessians(self, x: Floats, weights: Floats) -> Floats:
-        return np.append(self._model.hessians(x[:-1], weights), 0.0)
-
-
-class _Lateness:
-    """The objective e."""
-
-    gradient_precision = 0.0
-
-    def values(self, x: Floats) -> Floats:
-        return x[-1:].copy()
-
-    def gradient(self, exchange: Exchange) -> Floats:
-        return np.append(np.zeros(len(exchange.x) - 1), 1.0)

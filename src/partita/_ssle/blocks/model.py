@@ -3,21 +3,26 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
 from partita._core import coupled as core
+from partita._core.ssle import WIDENING
+from partita._ssle.engine import widened_limits
 from partita._typing import Floats, Indices, Mask
 
 Columns: TypeAlias = "scipy.sparse.csc_array[np.float64]"
+_Entry = TypeVar("_Entry", bound=np.generic)
 
 # The links' dense system is factored at every iteration, in a second or so at this size.
 MOST_LINKS = 2000
 # A block keeps a Hessian for each nonlinear row only while they all fit in this many numbers.
 _MOST_LEARNED_ENTRIES = 2**18
+# Widening is for a point that misses by less than this share of it, and so has the rest as slack.
+_USABLE_WIDENING = 0.8
 
 
 @dataclass(frozen=True)
@@ -33,14 +38,18 @@ class Group:
     rows: slice
     entries: slice
 
-    def of_variables(self, flat: Floats) -> Floats:
+    def of_variables(self, flat: NDArray[_Entry]) -> NDArray[_Entry]:
         return flat[self.variables].reshape(self.blocks, self.n)
 
-    def of_rows(self, flat: Floats) -> Floats:
+    def of_rows(self, flat: NDArray[_Entry]) -> NDArray[_Entry]:
         return flat[self.rows].reshape(self.blocks, self.m)
 
-    def of_jacobian(self, flat: Floats) -> Floats:
+    def of_jacobian(self, flat: NDArray[_Entry]) -> NDArray[_Entry]:
         return flat[self.entries].reshape(self.blocks, self.m, self.n)
+
+    def blocks_with(self, rows: Mask) -> Mask:
+        """The blocks that have any of these flat rows."""
+        return np.asarray(self.of_rows(rows).any(axis=1))
 
 
 def next_group(before: list[Group], blocks: int, n: int, unknown: Mask) -> Group:
@@ -64,12 +73,27 @@ class Links:
     values: Callable[[Floats], Floats]
     jacobian: Callable[[Floats], Columns]
     describe: Callable[[Mask], str]
+    widened: bool = False
 
     def hold_at(self, x: Floats) -> bool:
         """Whether the inequalities hold strictly."""
         if not np.count_nonzero(self.lower < self.upper):
             return True
         return not not_inside(self.values(x), self.lower, self.upper).any()
+
+    def nearly_hold(self, values: Floats) -> bool:
+        """Whether widening would put these values well inside the inequalities."""
+        misses = excess(values, self.lower, self.upper)[self.lower < self.upper]
+        return bool((misses < _USABLE_WIDENING * WIDENING).all()) and not (
+            not_inside(values, *self._widened_limits()).any()
+        )
+
+    def widen(self) -> None:
+        (self.lower, self.upper), self.widened = self._widened_limits(), True
+
+    def _widened_limits(self) -> tuple[Floats, Floats]:
+        lower, upper = widened_limits(self.lower, self.upper, np.ones(1, dtype=bool))
+        return lower[0], upper[0]
 
 
 class Multipliers(NamedTuple):
@@ -116,8 +140,15 @@ class Model(Functions):
 
     start: Floats
     has_gradient: bool
-    nfev: int
-    njev: int
+
+    @property
+    @abstractmethod
+    def counts(self) -> dict[str, int]:
+        """The calls so far, as fields of a result."""
+
+    @abstractmethod
+    def count_differences(self) -> None:
+        """Counts one gradient from differences."""
 
     @abstractmethod
     def values(self, x: Floats) -> Floats:
@@ -140,6 +171,10 @@ class Model(Functions):
         """Names some of the flat rows."""
 
     @abstractmethod
+    def describe_variables(self, chosen: Mask) -> str:
+        """Says where some of the flat variables are: "in blocks 3, 7"."""
+
+    @abstractmethod
     def to_user(self, variables: Floats) -> Floats:
         """A fresh array in the user's order and shape."""
 
@@ -150,6 +185,20 @@ class Model(Functions):
     @abstractmethod
     def warm(self, earlier: Mapping[str, Any]) -> Multipliers:
         """The multipliers of an earlier result."""
+
+    def all_rows(self, x: Floats) -> Floats:
+        rows = np.empty(len(self.row_lower))
+        self.rows(x, None, rows)
+        return rows
+
+    def spread(self, blocks: Mask) -> Mask:
+        """The variables of these blocks."""
+        return np.concatenate([np.repeat(blocks[group.members], group.n) for group in self.groups])
+
+    def outside(self, x: Floats) -> Mask:
+        """The variables of the blocks that are not strictly within their rows' inequalities."""
+        rows = not_inside(self.all_rows(x), self.row_lower, self.row_upper)
+        return self.spread(np.concatenate([group.blocks_with(rows) for group in self.groups]))
 
 
 def substitutions(

@@ -4,7 +4,7 @@ import numpy as np
 
 from partita._problem.differences import feasible_gradient, typical_sizes
 from partita._ssle.blocks.engine import Exchange
-from partita._ssle.blocks.model import Group, Model, not_inside, substitutions
+from partita._ssle.blocks.model import Group, Model, substitutions
 from partita._typing import Floats, Indices
 
 # Probes reach about this many difference steps from their centre.
@@ -33,7 +33,7 @@ class UserObjective:
         model, x = self._model, exchange.x
         if model.has_gradient:
             return model.gradient(x)
-        model.njev += 1
+        model.count_differences()
         shift = self._shift(exchange)
         if shift is not None:
             near, far = (self._differences_at(x + k * shift) for k in (1, 2))
@@ -83,19 +83,13 @@ class UserObjective:
         shift = min(share, _LONGEST_SHIFT) * (self._anchor - x)
         if not shift.any():
             return None
-        rows = np.empty(len(model.row_lower))
         for k in (1, 2):
-            model.rows(x + k * shift, None, rows)
-            outside = not_inside(rows, model.row_lower, model.row_upper)
-            for group in model.groups:
-                refusing = outside[group.rows].reshape(group.blocks, group.m).any(axis=1)
-                group.of_variables(shift)[refusing] = 0.0
+            shift[model.outside(x + k * shift)] = 0.0
         return shift if all(model.links.hold_at(x + k * shift) for k in (1, 2)) else None
 
     def _differences_at(self, x: Floats) -> Floats:
         model = self._model
-        rows, jacobian = np.empty(len(model.row_lower)), np.empty(model.groups[-1].entries.stop)
-        model.rows(x, None, rows)
+        rows, jacobian = model.all_rows(x), np.empty(model.groups[-1].entries.stop)
         model.jacobian(x, rows, jacobian)
         return self._differences(x, model.values(x), rows, jacobian)
 

@@ -2,20 +2,21 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from partita._monitor import Monitor
+from partita._problem.constraints import could_not_meet
 from partita._result import Result, Status, make_result
 from partita._ssle.blocks.engine import Exchange, Run, Settings
 from partita._ssle.blocks.feasibility import Repair
 from partita._ssle.blocks.model import Model, Multipliers, excess
 from partita._ssle.blocks.objective import UserObjective
 from partita._ssle.blocks.scaling import measure_metric
+from partita._ssle.blocks.second_look import SecondLook
 from partita._ssle.blocks.separability import SeparabilityProbe
 from partita._ssle.options import SsleOptions
-from partita._ssle.single import NOT_SMOOTH, WIDENED
+from partita._ssle.single import WIDENED, is_unexplained
 from partita._threads import single_threaded_blas
 
 # A run that jams again after this many restorations of its equalities has stalled.
@@ -26,6 +27,11 @@ _NO_INTERIOR = (
     "The linking inequalities seem to leave no interior: "
     "write those that can only hold with equality as equalities."
 )
+_NOT_SMOOTH = "Check the functions for kinks, and the derivatives with partita.check_derivatives."
+_WRONG_GRADIENT = (
+    "The objective still falls from x, although its gradient says otherwise: "
+    "check that with partita.check_derivatives."
+)
 
 
 class Solve:
@@ -35,43 +41,53 @@ class Solve:
         """`nit` counts the iterations that went before."""
         self._model, self._options, self._monitor = model, options, monitor
         self._settings = Settings(options.tol, threads, options.variant == "published")
-        self._repair = Repair(model, self._settings, monitor)
+        self._repair = Repair(model, threads, monitor, options.iteration_limit)
         self._probe = SeparabilityProbe(model)
         self._inner_start, self._metric_due = model.start, _FIRST_METRIC
         self._limits = (
             np.concatenate([model.row_lower, model.links.lower]),
             np.concatenate([model.row_upper, model.links.upper]),
         )
-        self._earlier = self.nit = nit
+        self._earlier = self._repair.nit = nit
         if self._settings.published and (len(model.links.lower) or np.equal(*self._limits).any()):
             raise ValueError(
                 "the published variant takes neither equalities nor linking constraints; "
                 "the default variant does"
             )
 
-    @cached_property
-    def _start_failure(self) -> Status | None:
-        """Repairs the start, once."""
-        with single_threaded_blas():
-            return self._repair.blocks() or self._repair.link_inequalities()
-
-    def links_lack_interior(self) -> bool:
-        """Finds that out without calling the objective."""
-        return self._start_failure in (None, Status.STALLED) and self._repair.links_lack_interior
+    @property
+    def nit(self) -> int:
+        return self._repair.nit
 
     def result(self) -> Result:
         """The caller hands it to the monitor, if it is final."""
         earlier = self._options.warm_start
         warm = None if earlier is None else self._model.warm(earlier)
-        status, restorations = self._start_failure, 0
         with single_threaded_blas():
+            status, restorations = self._repair.enter(), 0
             while status is None:
-                run, status = self._descend(warm)
+                run, status = self._descend_from_any_maximum(warm)
+                if status is Status.CONVERGED and self._gradient_is_wrong(run):
+                    return self._describe(Status.STALLED, run, _WRONG_GRADIENT)
                 jammed = status is Status.STALLED and not run.report["equalities_hold"]
                 if not jammed or restorations == _MOST_RESTORATIONS:
                     return self._describe(status, run)
-                status, warm, restorations = self._restore(), None, restorations + 1
+                status, warm, restorations = self._repair.restore(), None, restorations + 1
             return self._describe(status, None)
+
+    def _descend_from_any_maximum(self, warm: Multipliers | None) -> tuple[Run, Status]:
+        """Descends once more if variables that never moved turn out to have a way down."""
+        run, status = self._descend(warm)
+        if status is Status.CONVERGED and not self._settings.published:
+            point = SecondLook(self._model, run, self._inner_start).escape()
+            if point is not None:
+                self._repair.x = point
+                return self._descend(None)
+        return run, status
+
+    def _gradient_is_wrong(self, run: Run) -> bool:
+        model = self._model
+        return model.has_gradient and SecondLook(model, run, self._inner_start).finds_slope()
 
     def _descend(self, warm: Multipliers | None) -> tuple[Run, Status]:
         """Runs from the repair's point, and again whenever the objective needs another model."""
@@ -98,19 +114,15 @@ class Solve:
                 self._settings = replace(settings, metric=metric)
         return self._settings is not settings
 
-    def _restore(self) -> Status | None:
-        repair = self._repair
-        return repair.blocks() or repair.link_inequalities() or repair.link_equalities()
-
     def _watch(self, run: Run) -> Status | None:
         report, status = run.report, None
-        self.nit = self._earlier + report["iterations"]
+        self._repair.nit = self._earlier + report["iterations"]
         if report["iterations"] and self._monitor.active:
             status = self._monitor.report(
                 x=self._model.to_user(run.exchange.x),
                 fun=report["value"],
                 nit=self.nit,
-                nfev=self._model.nfev,
+                **self._model.counts,
                 constr_violation=report["violation"],
                 optimality=report["optimality"],
             )
@@ -120,34 +132,31 @@ class Solve:
             return Status.STOPPED
         return status
 
-    def _advice(self, status: Status, violation: float) -> str:
+    def _advice(self, status: Status, run: Run | None, violation: float) -> str:
         repair = self._repair
-        notes = [WIDENED] if repair.widened else []
-        if repair.unmet and not math.isfinite(violation):
-            notes.append(f"It was {repair.unmet}, at the start.")
-        elif repair.unmet:
-            notes.append(
-                f"Could not meet {repair.unmet}; the largest violation is {violation:.3g}."
-            )
-        if status in (Status.STALLED, Status.ITERATION_LIMIT):
-            notes.append(_NO_INTERIOR if repair.links_lack_interior else NOT_SMOOTH)
+        if status is Status.NOT_FINITE:
+            fault = None if run is None else run.fault
+            return f"It was {repair.fault if fault is None else fault.describe(self._model)}."
+        notes = [could_not_meet(repair.unmet, violation)] if repair.unmet else []
+        if is_unexplained(status, self._options):
+            notes.append(_NO_INTERIOR if repair.links_lack_interior else _NOT_SMOOTH)
         return " ".join(notes)
 
-    def _describe(self, status: Status, run: Run | None) -> Result:
+    def _describe(self, status: Status, run: Run | None, advice: str = "") -> Result:
         """Without a run, the point is the repair's, where the objective is not known."""
         model, repair = self._model, self._repair
         exchange = Exchange(model, repair.x) if run is None else run.exchange
         values = np.concatenate([exchange.rows, exchange.link_values])
         violation = float(excess(values, *self._limits).max(initial=0.0))
+        advice = advice or self._advice(status, run, violation)
         return make_result(
             status,
-            self._advice(status, violation),
+            f"{WIDENED} {advice}" if repair.widened else advice,
             x=model.to_user(exchange.x),
             fun=math.nan if run is None else run.report["value"],
             jac=model.to_user(exchange.gradient),
             nit=self.nit,
-            nfev=model.nfev,
-            njev=model.njev,
+            **model.counts,
             constr_violation=violation,
             optimality=math.nan if run is None else run.report["optimality"],
             multipliers=model.split(exchange.all_multipliers),

@@ -12,6 +12,7 @@ from partita._problem.batch import BatchObjective, BatchVariables
 from partita._problem.batch_constraints import BatchConstraints, Probing
 from partita._problem.batch_data import Selection
 from partita._problem.batch_limits import limits_of
+from partita._problem.constraints import listed
 from partita._problem.differences import typical_sizes
 from partita._problem.warm_start import warm_multipliers
 from partita._ssle.blocks.model import MOST_LINKS, Group, Links, Model, Multipliers, next_group
@@ -19,8 +20,6 @@ from partita._typing import Floats, Indices, Mask
 
 # Gathering the data of more than this share of the blocks costs more than evaluating them all.
 _SUBSET_SHARE = 0.5
-# A message lists this many blocks.
-_MOST_NAMED = 5
 
 
 class RowwiseModel(Model):
@@ -43,7 +42,7 @@ class RowwiseModel(Model):
         self.has_gradient = objective.has_gradient
         self.has_jacobian = rows.has_jacobian and self._linking.has_jacobian
         self.has_hessians = any(part.hess is not None for part, _ in rows.parts)
-        self.nfev = self.njev = 0
+        self._nfev = self._njev = 0
         self._value_count = 0
         self._paired_gradient = np.empty(0)
 
@@ -51,8 +50,15 @@ class RowwiseModel(Model):
     def precision(self) -> float:
         return max(self._objective.fun.precision, self._rows.precision, self._linking.precision)
 
+    @property
+    def counts(self) -> dict[str, int]:
+        return {"nfev": self._nfev, "njev": self._njev}
+
+    def count_differences(self) -> None:
+        self._njev += 1
+
     def values(self, x: Floats) -> Floats:
-        self.nfev += 1
+        self._nfev += 1
         value = self._objective.fun(self._all, x.reshape(self._shape))
         if self._objective.returns_gradient:
             if not isinstance(value, tuple | list) or len(value) != 2:
@@ -90,7 +96,7 @@ class RowwiseModel(Model):
         return values.ravel()
 
     def gradient(self, x: Floats) -> Floats:
-        self.njev += 1
+        self._njev += 1
         if self._objective.returns_gradient:
             return self._paired_gradient.ravel()
         return self._objective.gradients(x.reshape(self._shape), self._all).ravel()
@@ -156,10 +162,10 @@ class RowwiseModel(Model):
         table = unmet.reshape(self._shape[0], -1)
         parts = self._rows.split(table.astype(float))
         names = ", ".join(f"constraints[{index}]" for index, part in enumerate(parts) if part.any())
-        blocks = np.flatnonzero(table.any(axis=1))
-        more = f" and {len(blocks) - _MOST_NAMED} more" if len(blocks) > _MOST_NAMED else ""
-        listed = ", ".join(map(str, blocks[:_MOST_NAMED]))
-        return f"{names} in block{'s' * (len(blocks) > 1)} {listed}{more}"
+        return f"{names} {_in_blocks(table)}"
+
+    def describe_variables(self, chosen: Mask) -> str:
+        return _in_blocks(chosen.reshape(self._shape))
 
     def to_user(self, variables: Floats) -> Floats:
         return variables.reshape(self._shape).copy()
@@ -175,6 +181,11 @@ class RowwiseModel(Model):
         rows = self._rows.join([part for part in parts if part.ndim == 2])
         links = np.concatenate([np.empty(0), *(part for part in parts if part.ndim == 1)])
         return Multipliers(bounds.ravel(), rows.ravel(), links)
+
+
+def _in_blocks(table: Mask) -> str:
+    blocks = np.flatnonzero(table.any(axis=1))
+    return f"in block{'s' * (len(blocks) > 1)} {listed(list(map(str, blocks)))}"
 
 
 def _flat(limits: Floats, p: int) -> Floats:

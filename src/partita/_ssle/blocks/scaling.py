@@ -7,7 +7,7 @@ logarithm of the error in every variable's scale.
 
 import numpy as np
 
-from partita._ssle.blocks.model import Model, not_inside
+from partita._ssle.blocks.model import Model
 from partita._typing import Floats
 
 _ROUNDS, _PROBES_PER_ROUND = 5, 4
@@ -54,9 +54,7 @@ def measure_metric(model: Model, start: Floats, x: Floats) -> Floats | None:
 
 
 def _is_inside(model: Model, x: Floats) -> bool:
-    rows = np.empty(len(model.row_lower))
-    model.rows(x, None, rows)
-    return not not_inside(rows, model.row_lower, model.row_upper).any() and model.links.hold_at(x)
+    return not model.outside(x).any() and model.links.hold_at(x)
 
 
 def _gradient(model: Model, x: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from partita._problem import Problem
+from partita._problem.constraints import listed
 from partita._problem.warm_start import warm_multipliers
 from partita._ssle.blocks.detection import LINKING, Pattern, Structure
 from partita._ssle.blocks.model import (
@@ -60,7 +61,6 @@ class ScatteredModel(Model):
             self._link_jacobian,
             lambda unmet: constraints.describe(np.flatnonzero(self._linking)[unmet]),
         )
-        self.nfev, self.njev = problem.objective.nfev, problem.objective.njev
 
     def _make_groups(self, sizes: Indices, row_counts: Indices) -> None:
         """Also notes where each row's entries go, if the flat variable's index is added."""
@@ -83,6 +83,14 @@ class ScatteredModel(Model):
     def precision(self) -> float:
         return max(self._problem.objective.precision, self._problem.constraints.precision)
 
+    @property
+    def counts(self) -> dict[str, int]:
+        objective = self._problem.objective
+        return {"nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
+
+    def count_differences(self) -> None:
+        self._problem.objective.njev += 1
+
     def _scattered(self, x: Floats) -> Floats:
         return x if self._in_order else x[self._places]
 
@@ -90,12 +98,9 @@ class ScatteredModel(Model):
         return variables[self._places]
 
     def values(self, x: Floats) -> Floats:
-        value = self._problem.objective.value(self._scattered(x))
-        self.nfev = self._problem.objective.nfev
-        return np.array([value])
+        return np.array([self._problem.objective.value(self._scattered(x))])
 
     def gradient(self, x: Floats) -> Floats:
-        self.njev += 1
         gradient = self._problem.objective.gradient(self._scattered(x))
         return gradient if self._in_order else gradient[self._variables]
 
@@ -141,6 +146,9 @@ class ScatteredModel(Model):
 
     def describe_rows(self, unmet: Mask) -> str:
         return self._problem.constraints.describe(self._rows[unmet])
+
+    def describe_variables(self, chosen: Mask) -> str:
+        return "along " + listed([f"x[{index}]" for index in np.sort(self._variables[chosen])])
 
     def split(self, multipliers: Multipliers) -> list[Floats]:
         stacked = np.empty(len(self._linking))

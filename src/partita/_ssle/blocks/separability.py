@@ -42,9 +42,8 @@ class SeparabilityProbe:
     def _test(self, x: Floats, gradient: Floats, exchange: Exchange, seed: int) -> bool | None:
         """None if no mix is inside the links, or if the objective is not finite there."""
         model, random = self._model, np.random.default_rng(seed)
-        sizes = np.concatenate([np.full(group.blocks, group.n) for group in model.groups])
         for spacing in _MIXES:
-            older = np.repeat(random.permutation(len(sizes)) % spacing == 0, sizes)
+            older = model.spread(random.permutation(model.groups[-1].members.stop) % spacing == 0)
             mixed = np.where(older, x, exchange.x)
             if model.links.hold_at(mixed):
                 break

@@ -1,12 +1,15 @@
 """Deciding whether a SciPy-style problem is solved in blocks, and doing so."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse
 
 from partita._monitor import Monitor
 from partita._problem import Problem
-from partita._result import Result, Status
+from partita._result import Result
 from partita._ssle.blocks.detection import Pattern, Structure, find_structure, structure_from_labels
+from partita._ssle.blocks.fallback import is_final, patience, solve_densely
 from partita._ssle.blocks.model import MOST_LINKS
 from partita._ssle.blocks.phases import Solve
 from partita._ssle.blocks.scattered import PatternGrewError, ScatteredModel
@@ -29,34 +32,28 @@ _SAMPLE_DISTANCES = (1e-3, 1e-1)
 def solve_structured(
     problem: Problem, options: SingleOptions, callback: UserFunction | None
 ) -> Result | None:
-    """Solves the problem in blocks, or returns None if the dense path suits it better.
-
-    That includes a problem on which blocks that were not asked for stall, or are likely to.
-    """
-    if options.blocks is None and _is_plainly_dense(problem, options):
+    """Solves the problem in blocks, or returns None if the dense path suits it better."""
+    if options.blocks is False or (options.blocks is None and _is_plainly_dense(problem, options)):
         return None
-    pattern = _sample_pattern(problem)
+    monitor, pattern = Monitor(options, callback), _sample_pattern(problem)
     structure = _choose_structure(problem, options, pattern)
     if structure is None:
         return None
-    monitor, start, nit = Monitor(options, callback), problem.start, 0
-    may_decline = options.blocks is None and _fits_dense(problem.n, problem.constraints.m)
-    while structure is not None:
+    may_fall_back = options.blocks is None and _fits_dense(problem.n, problem.constraints.m)
+    maxiter = patience(problem.n, options.maxiter) if may_fall_back else options.maxiter
+    start, nit, result = problem.start, 0, None
+    while structure is not None and result is None:
         model = ScatteredModel(problem, structure, start)
-        solve = Solve(model, options, monitor, resolve_threads(), nit)
+        solve = Solve(model, replace(options, maxiter=maxiter), monitor, resolve_threads(), nit)
         try:
-            if may_decline and solve.links_lack_interior():
-                return None
-            result = solve.result()
+            result = Result(solve.result(), blocks=structure.of_variable)
         except PatternGrewError as grown:
-            pattern = pattern + _ones(grown.jacobian)
-            start, nit = grown.x, solve.nit
+            pattern, start = pattern + _ones(grown.jacobian), grown.x
             structure = _choose_structure(problem, options, pattern)
-        else:
-            result.update(nhev=0, blocks=structure.of_variable)
-            declined = may_decline and result.status is Status.STALLED
-            return None if declined else monitor.finish(result)
-    return None
+        nit = solve.nit
+    if result is None or (may_fall_back and not is_final(result, problem, options)):
+        result = solve_densely(problem, options, monitor, nit, result)
+    return monitor.finish(result)
 
 
 def _fits_dense(n: int, m: int) -> bool:

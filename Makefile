@@ -2,7 +2,7 @@
 PYTHON ?= python3
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cmake csrc src -type f ! -name '*.pyc')
 
-.PHONY: demo test lint bench asv wheel sanitize fuzz clean
+.PHONY: demo test oldest lint bench asv wheel sanitize fuzz clean
 .PRECIOUS: .venv-%/installed .venv-%/bin/python
 
 demo: .venv-examples/installed
@@ -10,6 +10,12 @@ demo: .venv-examples/installed
 
 test: .venv-test/installed
 	.venv-test/bin/python -m pytest $(TESTS)
+
+# The versions are the least that pyproject.toml allows.
+.venv-oldest/installed: EXTRA = test
+.venv-oldest/installed: BUILD_FLAGS = numpy==1.26.0 scipy==1.13.0 threadpoolctl==3.5.0
+oldest: .venv-oldest/installed
+	.venv-oldest/bin/python -m pytest $(TESTS)
 
 lint: .venv-test/installed
 	.venv-test/bin/python -m pip install --quiet --group lint

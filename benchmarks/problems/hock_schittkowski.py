@@ -16,8 +16,6 @@ from benchmarks.problems.hock_schittkowski_optima import BEST_KNOWN
 from partita._typing import Floats
 
 NAMES = tuple(BEST_KNOWN)
-# These take from a tenth of a second to seconds per evaluation.
-SLOW = ("HS88", "HS89", "HS90", "HS91", "HS92", "HS105")
 
 MOST_VIOLATION = 1e-6
 MOST_GAP = 1e-6

@@ -41,7 +41,7 @@ def test_a_bound_on_the_trace_is_kept(bound, optimum):
 
 
 def test_equalities_and_inequalities_of_the_affine_form():
-    """The weights on a triangle's edges with a given sum average fastest when they are equal."""
+    """A triangle whose edge weights have a given sum averages fastest when they are equal."""
     total = LinearConstraint([[1, 1, 1], [2, 2, 2]], [0.6, 1.2], [0.6, 1.2])
     result = pt.minimize_affine_max_eigenvalue(
         *problems.mixing(3, [0, 1, 2], [1, 2, 0]), bounds=[(0, 1)] * 3, constraints=total, tol=1e-9

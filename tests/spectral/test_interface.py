@@ -66,6 +66,16 @@ def test_a_warm_start_from_the_solution_needs_no_iteration(solve):
 
 
 @every_solver
+@pytest.mark.parametrize("size", [1e12, 1e100])
+def test_a_distant_warm_start_leaves_the_bounds_valid(solve, size):
+    solved = solve()
+    result = solve(options={"warm_start": {"x": np.full_like(solved.x, size)}, "maxiter": 3})
+    assert result.lower_bound <= solved.upper_bound
+    assert result.upper_bound >= solved.lower_bound
+    assert result.constr_violation < 1e-12
+
+
+@every_solver
 def test_a_callback_may_change_the_dual(solve):
     def callback(intermediate_result):
         intermediate_result.dual[...] = np.nan
@@ -132,6 +142,8 @@ I = np.eye(2)  # noqa: E741
         (lambda: pt.minimize_max_eigenvalue([I], [1], method="ipm"), "method must be one of"),
         (lambda: pt.minimize_max_eigenvalue(sparse.coo_array((1, 10**16)), [1]), "at most"),
         (lambda: pt.minimize_affine_max_eigenvalue(I, []), "at least one matrix"),
+        (lambda: pt.solve_sdp((1e200 * I, [I], [1e200])), "outside the range of floating point"),
+        (lambda: pt.solve_sdp((1e-200 * I, [I], [1e-200])), "outside the range of floating point"),
         (lambda: pt.solve_sdp("theta1.dat-s"), "what read_sdpa returns"),
         (lambda: pt.solve_sdp((I, [I], [1]), trace_bound=0), "trace_bound must be positive"),
     ],

@@ -56,7 +56,9 @@ def repair(equations: Equations, point: Floats, interior: Interior | None) -> Fl
     deficit = max(-equations.layout.margin(corrected), 0)
     if interior is None:
         return corrected if deficit <= _EIGENVALUE_ROUNDING * norm(corrected) else None
-    return corrected + deficit / (deficit + interior.margin) * (interior.point - corrected)
+    # As a weighted mean, since a step from a distant point would cancel every digit.
+    total = deficit + interior.margin
+    return interior.margin / total * corrected + deficit / total * interior.point
 
 
 def find_interior(

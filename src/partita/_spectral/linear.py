@@ -1,5 +1,8 @@
 """A linear objective over matrices of limited trace, which SDPs and the affine form share."""
 
+import math
+import sys
+
 from partita._core.spectral import TRACE_AT_MOST, TRACE_EQUAL
 from partita._spectral.bracket import Bound, Bracket, Conic
 from partita._spectral.equations import Equations, inner, norm
@@ -18,6 +21,11 @@ class Linear(Conic):
         self.kind, self.clip_trace = TRACE_EQUAL if fixed else TRACE_AT_MOST, trace
         self.cost_norm = norm(cost) or 1.0
         self.unit = self.cost_norm * equations.scale
+        if not sys.float_info.min <= self.unit < math.inf:
+            raise ValueError(
+                f"the objective's size, {self.cost_norm:.3g} times {equations.scale:.3g}, "
+                "is outside the range of floating point: rescale the data"
+            )
         self.unit_cost = cost / self.cost_norm
 
     def objective(self, point: Floats) -> float:
@@ -33,9 +41,12 @@ class Linear(Conic):
         may_be_zero = lower <= _ZERO * natural and at.value >= -_ZERO * natural
         return max(abs(at.value), min(1 / self.unit, natural), may_be_zero * _VANISHING * natural)
 
+    def in_user_units(self, value: float) -> float:
+        return 0.0 - self.unit * value  # A plain negation would turn zero into −0.
+
     def bounds(self, bracket: Bracket) -> dict[str, float]:
         return {
-            "lower_bound": -self.unit * bracket.certain_upper,
-            "upper_bound": -self.unit * bracket.lower.value,
+            "lower_bound": self.in_user_units(bracket.certain_upper),
+            "upper_bound": self.in_user_units(bracket.lower.value),
             "gap": bracket.gap,
         }

@@ -9,6 +9,7 @@ from scipy.optimize import LinearConstraint, linprog
 
 from partita._problem import make_bounds, make_constraints
 from partita._problem.arrays import shown
+from partita._problem.warm_start import warm_multipliers
 from partita._spectral.equations import EXACT
 from partita._typing import Floats
 
@@ -81,11 +82,10 @@ class Polyhedron:
         }
 
     def weights(self, result: Mapping[str, Any]) -> Floats:
-        """The inverse of `multipliers`, or zeros if the result had other constraints."""
-        signed = np.hstack([*result.get("multipliers", []), result.get("bound_multipliers", [])])
-        if len(signed) != self._selection.shape[1]:
-            return np.zeros(len(self.limits))
-        weights: Floats = self._selection @ signed
+        """The inverse of `multipliers`, for a warm start."""
+        shapes = [part.shape for part in self._given.split(np.zeros(self._given.m))]
+        bounds, rows = warm_multipliers(result, self._bounds[0].shape, shapes)
+        weights: Floats = self._selection @ np.concatenate([*rows, bounds])
         weights[: self.inequalities] = weights[: self.inequalities].clip(0)
         return weights
 

@@ -93,7 +93,7 @@ class Program(Linear):
         at_bound = equations.layout.trace(best.witness) >= self._limit * (1 - _ACTIVE)
         return {
             "x": equations.layout.matrix(equations.scale * best.witness),
-            "fun": -self.unit * best.value,
+            "fun": self.in_user_units(best.value),
             **self.bounds(bracket),
             "dual": (self.dual_units * bracket.lower.witness)[: self._count],
             "constr_violation": equations.violation(best.witness),

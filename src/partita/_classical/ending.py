@@ -4,14 +4,11 @@ import numpy as np
 
 from partita._classical.run import Run
 from partita._result import Result, Status, make_result
+from partita._ssle.single import NOT_SMOOTH
 from partita._typing import Floats
 from partita._vu import Reading, describe_not_finite, wrong_derivative
 
 NO_MINIMUM = "x grows without limit while f levels off: there may be no minimum."
-STALL_ADVICE = (
-    'If the objective or a constraint has a kink, use method="vu". '
-    "Otherwise check the derivatives with partita.check_derivatives."
-)
 
 
 def finish(run: Run, status: Status) -> Result:
@@ -35,7 +32,7 @@ def _verdict(run: Run, status: Status) -> tuple[Status, str]:
         return Status.STALLED, NO_MINIMUM
     if status is Status.CONVERGED and (doubt := _doubt(run)):
         return Status.STALLED, doubt
-    return status, STALL_ADVICE if status is Status.STALLED and run.options.tol != 0 else ""
+    return status, NOT_SMOOTH if status is Status.STALLED and run.options.tol != 0 else ""
 
 
 def _doubt(run: Run) -> str:

@@ -5,11 +5,9 @@
 #include "ssle/plan.h"
 #include "ssle/start.h"
 
-/* A run has diverged once x has grown by this factor. f must fall by far more, since an exponential
-   can do that on the way to a limit. */
-static const double DIVERGED = 1e20, PLUNGED = 1e100;
-/* If rounding stops the run, this factor in either will do. */
-static const double STALLED_FAR_OUT = 1e10;
+/* f shows divergence only once it has fallen by this factor, since an exponential can fall
+   very far on the way to a limit. */
+static const double PLUNGED = 1e100;
 /* This many steps in a row shorter than this, with the equalities unmet, are a jam. */
 static const double SHORT_STEP = 1e-2;
 enum { MOST_SHORT_STEPS = 5 };
@@ -50,7 +48,7 @@ static inline lane_mask is_bounded_ahead(const ssle_pack *pack, ptrdiff_t i) {
     lane_mask bounded = 0;
     for (ptrdiff_t j = 0; j < pack->shape->bound_sides; j++)
         if (pack->shape->side[j].quantity == i)
-            bounded |= positive(pack->slack[j]) & positive(approach(pack, j, pack->point));
+            bounded |= bound_lies_ahead(pack, j);
     return bounded;
 }
 

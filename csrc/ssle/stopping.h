@@ -5,6 +5,7 @@
 
 #include "ssle/direction.h"
 #include "ssle/run.h"
+#include "ssle/verdict.h"
 
 /* An objective counts as small once it is below the inverse of this. */
 static const double SMALL_OBJECTIVE_GAIN = 1e3;
@@ -12,8 +13,6 @@ static const double SMALL_OBJECTIVE_GAIN = 1e3;
 static const double FORGIVEN_GAP = 1e-6;
 /* When no step helps, a residual passes if a move of this many tolerances would cancel it. */
 static const double ROUNDING_MOVE = 1e-2;
-/* When no step helps, differences may miss the tolerance by this factor: their own error. */
-static const double DIFFERENCES_ALLOWANCE = 1e2;
 
 /* Sets the residuals and their multipliers from a solution of the KKT system, in `mask`, and
    leaves the gradient of the Lagrangian in `lagrangian` (n). */
@@ -43,13 +42,7 @@ static inline void measure_residuals(ssle_run *run, run_scratch *scratch, lane_m
             lane_abs(multiplier) * lane_max(residual - scratch->floors[shape->equality[e]], ZERO);
         violation = lane_max(residual, violation);
     }
-    for (ptrdiff_t i = 0; i < n; i++)
-        lagrangian[i] = pack->gradient[i] + net[i];
-    add_transposed(shape->blas, shape->m, n, pack->jacobian, net + n, lagrangian);
-    for (ptrdiff_t i = 0; shape->has_fixed && i < n; i++) {
-        assign(pack->fixed[i], &net[i], -lagrangian[i]);
-        assign(pack->fixed[i], &lagrangian[i], ZERO);
-    }
+    lagrangian_gradient(pack, net, lagrangian);
     lane optimality = ZERO;
     for (ptrdiff_t i = 0; i < n; i++)
         optimality = lane_max(lane_abs(lagrangian[i]), optimality);
@@ -103,7 +96,7 @@ static inline lane_mask has_converged(const ssle_run *run, const lane *floors,
     lane blur = ZERO;
     if (settings->gradient_differences) {
         /* A gradient from differences may be small only because rounding hides the slope,
- which matters unless a bound holds the variable more firmly than that. */
+           which matters unless a bound holds the variable more firmly than that. */
         blur = only(positive(variation), cbrt(settings->precision * settings->precision) * value);
         rounding = lane_max(only(exhausted, DIFFERENCES_ALLOWANCE * tolerance * scale), rounding);
     }

@@ -37,8 +37,8 @@ def ssle(
         As in `partita.minimize`.
     **options
         ``tol`` (1e-7), ``maxiter`` (3000), ``time_limit``, ``disp``, ``history``, ``warm_start``,
-        ``variant`` ("default" or "published") and ``blocks`` (a label for each variable). The
-        options of SLSQP and trust-constr are taken too.
+        ``variant`` ("default" or "published") and ``blocks`` (a label for each variable, or False
+        to keep the problem whole). The options of SLSQP and trust-constr are taken too.
 
     Returns
     -------

@@ -102,6 +102,14 @@ def test_a_start_far_outside_a_link_is_not_infeasible(start):
     np.testing.assert_allclose(result.x, TARGET / np.linalg.norm(TARGET), atol=1e-6)
 
 
+@pytest.mark.parametrize("upper", [400, np.inf])
+def test_a_link_whose_gradient_vanishes_at_the_start_is_not_infeasible(upper):
+    shell = NonlinearConstraint(lambda x: x @ x, 400, upper, jac=lambda x: 2 * x)
+    result = nearest(x0=np.zeros((P, 2)), linking=shell)
+    assert result.success, result.message
+    np.testing.assert_allclose(result.x, 20 * TARGET / np.linalg.norm(TARGET), atol=1e-5)
+
+
 @pytest.mark.parametrize("scale", [1e-14, 1e12])
 def test_the_scale_of_a_link_does_not_hide_its_interior(scale):
     result = nearest(linking=LinearConstraint(scale * SUMS, -np.inf, -scale * P))

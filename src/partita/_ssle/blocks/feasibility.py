@@ -27,6 +27,9 @@ _NEARLY_MET = 1e-6
 _NO_INTERIOR, _LEAST_LATENESS = 1e-10, 1e-14
 # A run is followed by another, scaled anew, if it left less than this share of the violation.
 _WORTH_ANOTHER_RUN = 0.5
+# A nonlinear link may be stuck where its gradient vanishes, so it gets a second try from a point
+# this many sizes away.
+_SHAKE = 0.1
 
 
 class Repair:
@@ -106,9 +109,22 @@ class Repair:
 
     def _meet_links(self, *, equalities: bool) -> Status | None:
         """Keeps the blocks inside, and widens the inequalities if they leave no interior."""
-        links, before = self._model.links, np.inf
+        model, links = self._model, self._model.links
         if not np.count_nonzero(equalities | (links.lower < links.upper)):
             return None
+        status = self._approach_links(equalities)
+        if status is not Status.INFEASIBLE or links.linear:
+            return status
+        stuck, unmet, self.unmet = self.x, self.unmet, ""
+        shares = np.random.default_rng(0).uniform(-_SHAKE, _SHAKE, len(stuck))
+        self.x = model.step_inside(stuck, shares * model.sizes(stuck))
+        if (status := self._approach_links(equalities)) is None:
+            return None
+        self.x, self.unmet = stuck, unmet
+        return Status.INFEASIBLE if status is Status.NOT_FINITE else status
+
+    def _approach_links(self, equalities: bool) -> Status | None:
+        links, before = self._model.links, np.inf
         status = Status.STALLED
         while True:
             values = links.values(self.x)

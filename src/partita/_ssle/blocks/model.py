@@ -200,6 +200,15 @@ class Model(Functions):
         rows = not_inside(self.all_rows(x), self.row_lower, self.row_upper)
         return self.spread(np.concatenate([group.blocks_with(rows) for group in self.groups]))
 
+    def step_inside(self, x: Floats, move: Floats) -> Floats:
+        """x + move, but for the variables and blocks that it would take outside."""
+        point = np.where(not_inside(x + move, self.lower, self.upper), x, x + move)
+        return np.where(self.outside(point), x, point)
+
+    def sizes(self, x: Floats) -> Floats:
+        """Zero for a fixed variable."""
+        return np.minimum(np.maximum(np.abs(x), 1.0), self.upper - self.lower)
+
 
 def substitutions(
     group: Group, x: Floats, points: Floats, members: Indices, *, together: bool

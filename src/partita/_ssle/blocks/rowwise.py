@@ -118,8 +118,8 @@ class RowwiseModel(Model):
         linear = self._rows.linear
         if len(linear):
             table[:, : len(linear)] = X @ linear.T
-        if self._rows.parts:
-            table[:, len(linear) :] = self._rows.values(X, selection)
+        for part, place in self._rows.parts:
+            table[:, place] = part.values(X, selection)
 
     def jacobian(self, x: Floats, rows: Floats, out: Floats) -> None:
         group = self.groups[0]

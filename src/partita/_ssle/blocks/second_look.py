@@ -7,7 +7,7 @@ equalities' multipliers counted in, and by more than the residuals and rounding 
 import numpy as np
 
 from partita._ssle.blocks.engine import Run
-from partita._ssle.blocks.model import Model, not_inside
+from partita._ssle.blocks.model import Model
 from partita._typing import Floats, Mask
 
 # A variable has stayed where it began if it moved by less than this share of its size.
@@ -25,10 +25,7 @@ class SecondLook:
 
     def __init__(self, model: Model, run: Run, start: Floats) -> None:
         self._model, self._exchange, self._report = model, run.exchange, run.report
-        x = run.exchange.x
-        self._way = x - start
-        self._sizes = np.maximum(np.abs(x), np.minimum(model.upper - model.lower, 1.0))
-        self._free = model.lower < model.upper
+        self._way, self._sizes = run.exchange.x - start, model.sizes(run.exchange.x)
 
     def escape(self) -> Floats | None:
         """A lower point, if some variables began at a maximum and so never moved."""
@@ -55,7 +52,7 @@ class SecondLook:
 
     def _both_ways(self, suspects: Mask) -> list[Floats]:
         """A random move of the suspects by about their sizes, and its opposite."""
-        chosen = np.flatnonzero(suspects & self._free)
+        chosen = np.flatnonzero(suspects & (self._sizes > 0))
         if not chosen.size:
             return []
         move = np.zeros(len(suspects))
@@ -63,11 +60,9 @@ class SecondLook:
         return [move, -move]
 
     def _inside(self, move: Floats) -> Floats | None:
-        """x + move, but for the variables and blocks that it would take outside."""
+        """The part of the move that stays inside, if there is any."""
         model, x = self._model, self._exchange.x
-        point = x + move
-        point = np.where(not_inside(point, model.lower, model.upper), x, point)
-        point = np.where(model.outside(point), x, point)
+        point = model.step_inside(x, move)
         return point if (point != x).any() and model.links.hold_at(point) else None
 
     def _fall(self, point: Floats) -> float:

@@ -278,3 +278,19 @@ def test_entropic_transport_agrees_with_matrix_scaling():
         plan /= plan.sum(axis=1, keepdims=True)
     assert result.success
     np.testing.assert_allclose(result.x, plan, atol=1e-6)
+
+
+@pytest.mark.parametrize("axis", [None, 1])
+def test_a_link_whose_curvature_couples_the_blocks(axis):
+    rng = np.random.default_rng(0)
+    factors, gains = rng.standard_normal((100, 4)), rng.random((100, 1))
+    risk = factors @ factors.T + np.diag(rng.uniform(0.5, 1, 100))
+    result = pt.minimize_blocks(
+        lambda X: (-(gains * X).sum(axis=axis), -gains),
+        np.zeros((100, 1)),
+        jac=True,
+        linking=NonlinearConstraint(lambda x: x @ risk @ x, -np.inf, 1, lambda x: 2 * risk @ x),
+        options={"maxiter": 500},
+    )
+    assert result.success
+    assert result.fun == pytest.approx(-(np.vdot(gains, np.linalg.solve(risk, gains)) ** 0.5))

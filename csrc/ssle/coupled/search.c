@@ -45,10 +45,8 @@ static coupled_request place(coupled_solver *solver, sweep_kind kind) {
         (search->refusals && search->longest_move < NEGLIGIBLE_MOVE))
         return solver_recover(solver);
     double *expected = links->next.change;
-    for (ptrdiff_t i = 0; i < links->shape.m; i++) {
-        links->linear[i] = links->pack.point[i] + solver->totals.table[i];
-        expected[i] = links->linear[i] + links->bend[i];
-    }
+    for (ptrdiff_t i = 0; i < links->shape.m; i++)
+        expected[i] = links->pack.point[i] + solver->totals.table[i] + links->bend[i];
     if (may_reweigh(solver, expected))
         return reweigh(solver);
     if (sum[SUM_SLOPE] > solver->past.noise)

@@ -22,8 +22,7 @@ typedef struct {
     double *equalities;        /* (equalities) multipliers */
     double *weights;           /* (links) the net multipliers */
     double *floors;            /* (links) the values' rounding errors */
-    double *linear;            /* (links) the values at the trial by linearisation, */
-    double *bend;              /* and how far the true ones were from that */
+    double *bend; /* (links) how far the trial's values were from their linearisation */
     double *compliance, *goal; /* (links) their rows of the border: a d − compliance · z = goal */
     double *held;              /* (sides) as in barrier.h */
     double sides, tau;

@@ -64,7 +64,7 @@ static void carve_shapes(coupled_solver *solver, arena *memory) {
 }
 
 static void carve_links(coupled_links *links, bool thin, arena *memory) {
-    double **arrays[] = {&links->equalities, &links->weights,    &links->floors, &links->linear,
+    double **arrays[] = {&links->equalities, &links->weights,    &links->floors,
                          &links->bend,       &links->compliance, &links->goal};
     pack_carve(&links->pack, &links->shape, memory);
     links->direction = step_carve(&links->shape, memory);

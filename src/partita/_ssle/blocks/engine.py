@@ -35,6 +35,8 @@ class Settings:
     published: bool = False
     # A scalar objective is known to be a sum of one term per block.
     separable: bool = False
+    # The links' curvature couples the blocks, so even terms are treated as one coupled objective.
+    coupled_links: bool = False
     # Each variable's relative curvature, for a coupled objective.
     metric: Floats | None = None
     # A tolerance on complementarity, in place of the one that follows from `tol`.
@@ -145,7 +147,7 @@ class Run:
             violation,
             precision,
             self._objective.gradient_precision,
-            precision if self._functions.has_jacobian else precision ** (2 / 3),
+            self._functions.jacobian_precision,
         )
         self.solver = core.Solver(
             self._functions, exchange, settings, accuracy, self._warm, instruction_set()
@@ -170,7 +172,8 @@ class Run:
 
     def _values(self) -> Floats:
         values = self._objective.values(self.exchange.x)
-        return values.sum(keepdims=True) if self._settings.published else values
+        summed = self._settings.published or self._settings.coupled_links
+        return values.sum(keepdims=True) if summed else values
 
     def _derivatives(self) -> bool:
         """Returns whether they are finite. If not, the gradient and the links' Jacobian stay."""

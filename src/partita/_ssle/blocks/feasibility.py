@@ -51,6 +51,7 @@ class Repair:
 
     def restore(self) -> Status | None:
         """Also meets the linking equalities."""
+        self.x = self.x.copy()
         return self.enter() or self._meet_links(equalities=True)
 
     def _meet_blocks(self) -> Status | None:

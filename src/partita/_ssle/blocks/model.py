@@ -119,6 +119,10 @@ class Functions(ABC):
     def precision(self) -> float:
         """The machine epsilon of the coarsest type that a function has returned."""
 
+    @property
+    def jacobian_precision(self) -> float:
+        return float(self.precision ** (1 if self.has_jacobian else 2 / 3))
+
     @abstractmethod
     def rows(self, x: Floats, pending: Mask | None, out: Floats) -> None:
         """Writes the rows of at least the pending blocks, or of all."""

@@ -50,7 +50,7 @@ class UserObjective:
             return 0.0
         steps = _PROBE_REACH * self._model.precision ** (1 / 3) * np.maximum(np.abs(x), 1.0)
         moves = abs(exchange.link_jacobian).multiply(steps)
-        reach = moves.sum(axis=1) if len(exchange.values) > 1 else moves.max(axis=1).toarray()
+        reach = moves.sum(axis=1) if len(self._latest) > 1 else moves.max(axis=1).toarray()
         slack = np.minimum(exchange.link_values - links.lower, links.upper - exchange.link_values)
         with np.errstate(divide="ignore", invalid="ignore"):
             room = np.where(links.lower < links.upper, slack / np.ravel(reach), np.inf)

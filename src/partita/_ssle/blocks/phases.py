@@ -1,28 +1,24 @@
 """A whole solve: repair the start, descend, restore the equalities if they jam, and report."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from partita._monitor import Monitor
 from partita._problem.constraints import could_not_meet
 from partita._result import Result, Status, make_result
+from partita._ssle.blocks.curvature import CurvatureChoice
 from partita._ssle.blocks.engine import Exchange, Run, Settings
 from partita._ssle.blocks.feasibility import Repair
 from partita._ssle.blocks.model import Model, Multipliers, excess
 from partita._ssle.blocks.objective import UserObjective
-from partita._ssle.blocks.scaling import measure_metric
 from partita._ssle.blocks.second_look import SecondLook
-from partita._ssle.blocks.separability import SeparabilityProbe
 from partita._ssle.options import SsleOptions
 from partita._ssle.single import WIDENED, is_unexplained
 from partita._threads import single_threaded_blas
 
 # A run that jams again after this many restorations of its equalities has stalled.
 _MOST_RESTORATIONS = 3
-# The variables' scales are measured only in a slow run, to which that adds at most a seventh.
-_FIRST_METRIC, _METRIC_SPACING = 150, 4
 _NO_INTERIOR = (
     "The linking inequalities seem to leave no interior: "
     "write those that can only hold with equality as equalities."
@@ -42,8 +38,7 @@ class Solve:
         self._model, self._options, self._monitor = model, options, monitor
         self._settings = Settings(options.tol, threads, options.variant == "published")
         self._repair = Repair(model, threads, monitor, options.iteration_limit)
-        self._probe = SeparabilityProbe(model)
-        self._inner_start, self._metric_due = model.start, _FIRST_METRIC
+        self._curvature, self._inner_start = CurvatureChoice(model), model.start
         self._limits = (
             np.concatenate([model.row_lower, model.links.lower]),
             np.concatenate([model.row_upper, model.links.upper]),
@@ -64,16 +59,27 @@ class Solve:
         earlier = self._options.warm_start
         warm = None if earlier is None else self._model.warm(earlier)
         with single_threaded_blas():
-            status, restorations = self._repair.enter(), 0
-            while status is None:
-                run, status = self._descend_from_any_maximum(warm)
-                if status is Status.CONVERGED and self._gradient_is_wrong(run):
-                    return self._describe(Status.STALLED, run, _WRONG_GRADIENT)
-                jammed = status is Status.STALLED and not run.report["equalities_hold"]
-                if not jammed or restorations == _MOST_RESTORATIONS:
-                    return self._describe(status, run)
-                status, warm, restorations = self._repair.restore(), None, restorations + 1
-            return self._describe(status, None)
+            status = self._repair.enter()
+            return (
+                self._descend_and_restore(warm) if status is None else self._describe(status, None)
+            )
+
+    def _descend_and_restore(self, warm: Multipliers | None) -> Result:
+        jammed: list[Run] = []
+        while True:
+            run, status = self._descend_from_any_maximum(None if jammed else warm)
+            if status is Status.CONVERGED and self._gradient_is_wrong(run):
+                return self._describe(Status.STALLED, run, _WRONG_GRADIENT)
+            if status is not Status.STALLED or run.report["equalities_hold"]:
+                return self._describe(status, run)
+            jammed.append(run)
+            failure = self._repair.restore() if len(jammed) <= _MOST_RESTORATIONS else status
+            # A restoration that once succeeded has shown that the problem is feasible.
+            if len(jammed) > 1 and failure in (Status.INFEASIBLE, Status.STALLED):
+                nearest = min(jammed, key=lambda each: each.report["violation"])
+                return self._describe(Status.STALLED, nearest)
+            if failure is not None:
+                return self._describe(failure, None)
 
     def _descend_from_any_maximum(self, warm: Multipliers | None) -> tuple[Run, Status]:
         """Descends once more if variables that never moved turn out to have a way down."""
@@ -100,20 +106,6 @@ class Solve:
             if self._settings is settings:
                 return run, status
 
-    def _revise_model(self, exchange: Exchange) -> bool:
-        """Looks, when that is due, for a better model of a scalar objective's curvature."""
-        settings = self._settings
-        if settings.published or len(exchange.values) > 1 or not self._model.has_gradient:
-            return False
-        if self._probe.changes_verdict(exchange, self.nit):
-            self._settings = replace(settings, separable=self._probe.separable)
-        elif self.nit >= self._metric_due and not settings.separable:
-            self._metric_due = _METRIC_SPACING * self.nit
-            metric = measure_metric(self._model, self._inner_start, exchange.x)
-            if metric is not None:
-                self._settings = replace(settings, metric=metric)
-        return self._settings is not settings
-
     def _watch(self, run: Run) -> Status | None:
         report, status = run.report, None
         self._repair.nit = self._earlier + report["iterations"]
@@ -128,8 +120,12 @@ class Solve:
             )
         if status is None and self.nit >= self._options.iteration_limit:
             return Status.ITERATION_LIMIT
-        if status is None and report["status"] < 0 and self._revise_model(run.exchange):
-            return Status.STOPPED
+        if status is None and report["status"] < 0:
+            settings = self._settings
+            self._settings = self._curvature.revised(
+                settings, self._inner_start, run.exchange, self.nit
+            )
+            return None if self._settings is settings else Status.STOPPED
         return status
 
     def _advice(self, status: Status, run: Run | None, violation: float) -> str:
@@ -137,7 +133,7 @@ class Solve:
         if status is Status.NOT_FINITE:
             fault = None if run is None else run.fault
             return f"It was {repair.fault if fault is None else fault.describe(self._model)}."
-        notes = [could_not_meet(repair.unmet, violation)] if repair.unmet else []
+        notes = [could_not_meet(repair.unmet, violation)] if run is None else []
         if is_unexplained(status, self._options):
             notes.append(_NO_INTERIOR if repair.links_lack_interior else _NOT_SMOOTH)
         return " ".join(notes)

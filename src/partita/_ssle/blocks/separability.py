@@ -8,7 +8,7 @@ import numpy as np
 
 from partita._ssle.blocks.engine import Exchange
 from partita._ssle.blocks.model import Model
-from partita._typing import Floats
+from partita._typing import Floats, Mask
 
 # The first test follows this many iterations, while the links still have room for a mix.
 _FIRST_TEST = 2
@@ -51,7 +51,26 @@ class SeparabilityProbe:
             return None
         if not np.isfinite(model.values(mixed)).all():
             return None
-        error = np.abs(model.gradient(mixed) - np.where(older, gradient, exchange.gradient))
-        allowed = _NEGLIGIBLE_COUPLING * np.abs(exchange.gradient - gradient)
-        allowed += _ROUNDING_ERRORS * model.precision * np.abs(gradient).max()
-        return bool((error <= allowed).all())
+        gradients = (gradient, exchange.gradient, model.gradient(mixed))
+        return _is_mix(older, *gradients, model.precision)
+
+
+def links_are_sums(model: Model, first: Floats, second: Floats) -> bool:
+    """Whether the links' curvature separates by block, by a test on two points within bounds."""
+    if model.links.linear:
+        return True
+    random = np.random.default_rng(0)
+    older = model.spread(random.permutation(model.groups[-1].members.stop) % 2 == 0)
+    weights = random.uniform(1, 2, len(model.links.lower))
+    before, after, mixed = (
+        np.asarray(weights @ model.links.jacobian(x))
+        for x in (first, second, np.where(older, first, second))
+    )
+    return _is_mix(older, before, after, mixed, model.jacobian_precision)
+
+
+def _is_mix(older: Mask, first: Floats, second: Floats, mixed: Floats, precision: float) -> bool:
+    """Whether the gradient at a mix of two points is that mix of their gradients."""
+    error = np.abs(mixed - np.where(older, first, second))
+    rounding = _ROUNDING_ERRORS * precision * np.abs(first).max()
+    return bool((error <= _NEGLIGIBLE_COUPLING * np.abs(second - first) + rounding).all())

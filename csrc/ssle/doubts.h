@@ -13,7 +13,8 @@ static const double UNCHANGED_SLOPE = 0.01;
 /* Adds a made-up slope to the gradient, so that the next search tries some direction. */
 static inline void explore(ssle_run *run, lane_mask mask) {
     ssle_pack *pack = &run->pack;
-    lane tilt = TILT * pick(positive(run->memory.variation), run->memory.variation, ONE);
+    lane tilt =
+        TILT * pick(positive(run->memory.variation), run->memory.variation, unit_of_flat(run));
     assign(run->looking_back, &tilt, -tilt);
     assign_all(mask, pack->shape->n, run->first_gradient, pack->gradient);
     for (ptrdiff_t i = 0; i < pack->shape->n; i++)

@@ -116,11 +116,16 @@ static inline void start_memory(ssle_run *run, lane_mask mask) {
     assign(mask, &run->pack.last_shift, ZERO);
 }
 
+/* With no slope to go by, how much f is taken to vary. */
+static inline lane unit_of_flat(const ssle_run *run) {
+    return pick(positive(lane_abs(run->value)), lane_min(lane_abs(run->value), ONE), ONE);
+}
+
 /* Completes a start whose point, derivatives and scales the pack already holds. */
 static inline void start_model(ssle_run *run, lane_mask mask) {
     ssle_pack *pack = &run->pack;
     lane pull = largest_product(pack->shape->n, pack->gradient, pack->typical);
-    assign(~positive(pull), &pull, ONE);
+    assign(~positive(pull), &pull, unit_of_flat(run));
     start_memory(run, mask);
     assign_all(mask, pack->shape->n, run->first_gradient, pack->gradient);
     assign(mask, &run->memory.noise, ZERO);

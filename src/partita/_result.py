@@ -72,6 +72,11 @@ MESSAGES = {
     Status.STOPPED: "Stopped by the callback.",
     Status.NOT_FINITE: "A function returned NaN or infinity.",
 }
+# What a smooth method adds when it stalls for no reason that it can name.
+NOT_SMOOTH = (
+    'If the objective or a constraint has a kink, use method="vu". '
+    "Otherwise check the derivatives with partita.check_derivatives."
+)
 
 
 class Result(OptimizeResult):

@@ -11,8 +11,9 @@ WEIGHTS = np.array([3.0, 2, 1])
 
 
 @pytest.mark.parametrize("centre", [[1, 1], [-1, -1], [1, -1], [-1, 1], [0.1, 0], [-0.1, 0]])
-def test_a_gradient_that_is_always_zero_is_no_success(centre):
-    result = pt.minimize(lambda x: ((x - centre) ** 2).sum(), [0.0, 0.0], jac=np.zeros_like)
+@pytest.mark.parametrize("size", [1, 1e-14])
+def test_a_gradient_that_is_always_zero_is_no_success(centre, size):
+    result = pt.minimize(lambda x: size * ((x - centre) ** 2).sum(), [0.0, 0.0], jac=np.zeros_like)
     assert result.status is pt.Status.STALLED
 
 
@@ -47,3 +48,9 @@ def test_follows_a_faint_slope_to_a_variable_far_larger_than_its_start(scale):
     )
     assert result.success
     np.testing.assert_allclose(result.x, target, rtol=1e-5)
+
+
+def test_a_forgotten_entry_of_the_gradient_is_no_success():
+    result = pt.minimize(lambda x: (x - 1) @ (x - 1), [3, -2], jac=lambda x: [2 * x[0] - 2, 0])
+    assert result.status is pt.Status.STALLED
+    assert "contradicts the values" in result.message

@@ -26,7 +26,7 @@ def broken(function):
 @pytest.mark.parametrize(
     ("changes", "alone", "in_a_batch"),
     [
-        ({"fun": broken(square)}, "the objective, at", "from fun"),
+        ({"fun": broken(square)}, "the objective, at the start", "from fun"),
         ({"jac": broken(double)}, "the objective's gradient", "from a derivative"),
         ({"rows": broken(square)}, "constraints[0], at the start", "from constraints[0]"),
         ({"rows_jac": broken(double)}, "the Jacobian of constraints[0]", "from a derivative"),

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from partita._bfgs import damped_bfgs
 from partita._core.kkt import System
 from partita._typing import Floats, Mask
 
-# Powell's damping keeps at least this share of the model's curvature along a step.
-LEAST_SHARE = 0.2
 # From this many variables LAPACK beats the plain kernels.
 LAPACK_SIZE = 24
 
@@ -21,18 +20,12 @@ class Curvature:
 
     def learn(self, step: Floats, change: Floats) -> None:
         """Take in the ``change`` of the Lagrangian's gradient over ``step``."""
-        product = self.matrix @ step
-        modelled, seen = step @ product, step @ change
+        modelled, seen = step @ self.matrix @ step, step @ change
         if not (0 < modelled < np.inf and np.isfinite(seen)):
             return
         if self.is_fresh and seen > 0:
-            self.matrix, product = self.matrix * (seen / modelled), product * (seen / modelled)
-            modelled = seen
-        if seen < LEAST_SHARE * modelled:
-            share = (1 - LEAST_SHARE) * modelled / (modelled - seen)
-            change, seen = share * change + (1 - share) * product, LEAST_SHARE * modelled
-        self.matrix += np.outer(change, change / seen) - np.outer(product, product / modelled)
-        self.is_fresh = False
+            self.matrix = self.matrix * (seen / modelled)
+        self.matrix, self.is_fresh = damped_bfgs(self.matrix, step, change), False
 
     def offer(self, hessian: Floats) -> None:
         """Take the true Hessian in place of the model, if it is positive definite."""

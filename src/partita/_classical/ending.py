@@ -3,10 +3,10 @@
 import numpy as np
 
 from partita._classical.run import Run
-from partita._result import Result, Status, make_result
-from partita._ssle.single import NOT_SMOOTH
+from partita._problem.not_finite import describe_not_finite
+from partita._problem.second_look import Reading, wrong_derivative
+from partita._result import NOT_SMOOTH, Result, Status, make_result
 from partita._typing import Floats
-from partita._vu import Reading, describe_not_finite, wrong_derivative
 
 NO_MINIMUM = "x grows without limit while f levels off: there may be no minimum."
 

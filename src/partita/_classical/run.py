@@ -12,11 +12,12 @@ from partita._core.kkt import judge
 from partita._monitor import Monitor
 from partita._problem import Problem, make_point, make_problem
 from partita._problem.arrays import check_dense_size
+from partita._problem.nearby import Nearby
+from partita._problem.second_look import SecondLook
 from partita._problem.warm_start import warm_point
 from partita._result import Status
 from partita._ssle import find_interior, tolerances
 from partita._typing import Floats, Mask, UserFunction
-from partita._vu import Nearby, SecondLook
 
 # Iterates this many times farther out than the start have run away, as has f beyond its square.
 RUNAWAY = 1e15

@@ -47,7 +47,10 @@ class Objective:
     """``fun`` with its gradient and Hessian. Every array returned is the caller's own.
 
     ``precision`` is the machine epsilon of the coarsest type that ``fun`` has returned.
+    ``first_gradient`` is what ``jac`` first returned.
     """
+
+    first_gradient: Floats
 
     def __init__(
         self,
@@ -96,6 +99,8 @@ class Objective:
             if gradient is None:
                 gradient = real_vector(self._jac(x.copy(), *self._args), self._n, "jac(x)")
             self._gradients.keep(key, gradient)
+            if self.njev == 1:
+                self.first_gradient = gradient
         return gradient.copy()
 
     def hessian(self, x: Floats) -> Floats:

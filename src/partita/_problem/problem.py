@@ -25,6 +25,13 @@ class Problem:
     objective: Objective
     constraints: Constraints
 
+    def is_inside(self, x: Floats) -> bool:
+        """Whether every bound and inequality holds strictly. Equal limits are not checked."""
+        rows = self.constraints
+        return _between(x, self.lower, self.upper) and _between(
+            rows.values(x), rows.lower, rows.upper
+        )
+
     def feasible_gradient(
         self,
         x: Floats,
@@ -66,6 +73,10 @@ class Problem:
             objective.typical,
         )[0]
         return gradient
+
+
+def _between(values: Floats, lower: Floats, upper: Floats) -> bool:
+    return bool((((lower < values) & (values < upper)) | (lower == upper)).all())
 
 
 def make_point(x: Any, name: str = "x0") -> Floats:

@@ -9,8 +9,11 @@ from partita._core import ssle as core
 from partita._monitor import Monitor
 from partita._problem import Problem
 from partita._problem.arrays import EPSILON
+from partita._problem.nearby import Nearby
+from partita._problem.not_finite import describe_not_finite
+from partita._problem.second_look import Reading, SecondLook, wrong_derivative
 from partita._problem.warm_start import warm_multipliers
-from partita._result import Result, Status, make_result
+from partita._result import NOT_SMOOTH, Result, Status, make_result
 from partita._ssle.engine import Answers, drive, make_batch
 from partita._ssle.options import DEFAULT_MAXITER, SsleOptions, tolerances
 from partita._ssle.single_evaluator import SingleEvaluator, single_inputs, single_settings
@@ -21,10 +24,6 @@ from partita._typing import Floats, UserFunction
 # Below them the functions, which may need those threads, are the main cost.
 _ONE_BLAS_THREAD = range(128, 1500)
 
-NOT_SMOOTH = (
-    'If the objective or a constraint has a kink, use method="vu". '
-    "Otherwise check the derivatives with partita.check_derivatives."
-)
 WIDENED = "The inequalities leave no interior, so they were widened by less than 1e-9."
 
 
@@ -52,7 +51,11 @@ class SingleRun:
             drive(self._batch, self._tile, evaluator, self._options.tol, watch)
         answers = self._answers
         status = Status(answers.status[0])
-        result = make_result(status, self._advice(status), **self._fields())
+        if status is Status.CONVERGED and self._has_wrong_zeros():
+            status, advice = Status.STALLED, wrong_derivative()
+        else:
+            advice = self._advice(status)
+        result = make_result(status, advice, **self._fields())
         result["multipliers"] = self._problem.constraints.split(answers.multipliers[0])
         result["bound_multipliers"] = answers.bound_multipliers[0]
         result["widened"] = bool(answers.widened[0])
@@ -99,7 +102,7 @@ class SingleRun:
         if status is Status.INFEASIBLE:
             notes.append(rows.describe_unmet(values))
         elif status is Status.NOT_FINITE:
-            notes.append(f"It was {self._not_finite()}.")
+            notes.append(self._not_finite())
         elif status is Status.STALLED and np.isnan(answers.fun[0]):
             notes.append("Rounding still leaves none at this size: state them as equalities.")
         elif is_unexplained(status, self._options):
@@ -111,15 +114,28 @@ class SingleRun:
         return " ".join(notes)
 
     def _not_finite(self) -> str:
-        answers, rows = self._answers, self._problem.constraints
-        if (broken := ~np.isfinite(answers.row_values[0])).any():
-            return f"{rows.describe(broken)}, at the start"
-        if not answers.njev[0]:
-            return "the objective, at the first feasible point"
-        if (broken := np.asarray(~np.isfinite(rows.jacobian(answers.x[0])).all(axis=1))).any():
-            return f"the Jacobian of {rows.describe(broken)}"
-        given = self._settings.has_objective_hessian or self._settings.has_row_hessians
-        return "the objective's gradient" + " or a Hessian" * given
+        answers, settings, x = self._answers, self._settings, self._answers.x[0]
+        value = 0.0 if answers.njev[0] else np.nan  # Derivatives follow only a finite value.
+        given = settings.has_objective_hessian or settings.has_row_hessians
+        derivative = "the objective's gradient" + " or a Hessian" * given
+        return describe_not_finite(lambda _: value, self._problem.constraints, x, True, derivative)
+
+    def _has_wrong_zeros(self) -> bool:
+        """Whether entries of `jac` that are exactly zero contradict the values.
+
+        The search shows up other wrong slopes, but never tries a variable that seems to have none.
+        """
+        problem, answers, objective = self._problem, self._answers, self._problem.objective
+        x, gradient = answers.x[0], answers.jac[0]
+        if not objective.has_gradient or np.count_nonzero(gradient) == problem.n:
+            return False
+        if not ((gradient == 0) & (objective.first_gradient == 0)).any():
+            return False
+        nearby = Nearby(problem.start, problem.lower, problem.upper)
+        look = SecondLook(nearby, objective.precision, problem.is_inside)
+        at = Reading(x, answers.fun, gradient[None])
+        scale = max(abs(answers.fun.item()), np.abs(objective.first_gradient) @ nearby.sizes(x))
+        return bool(look.wrong_slopes(objective.value, objective.gradient, at, scale).any())
 
 
 def is_unexplained(status: Status, options: SsleOptions) -> bool:

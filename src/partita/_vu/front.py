@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from partita._monitor import Monitor
 from partita._options import read_options, read_tolerance
 from partita._problem import make_problem, move_inside
+from partita._problem.second_look import SecondLook
 from partita._result import Result, Status
 from partita._typing import Floats, UserFunction
 from partita._vu.default import run_default
@@ -15,7 +16,6 @@ from partita._vu.options import VUOptions
 from partita._vu.oracle import Oracle, Sample
 from partita._vu.outcome import Outcome, make_vu_result
 from partita._vu.published_run import PUBLISHED_TOLERANCE, run_published
-from partita._vu.second_look import SecondLook
 
 # On slopes. It asks for about 11 digits of the value.
 TOLERANCE = 1e-6
@@ -102,7 +102,7 @@ def _start(oracle: Oracle, options: VUOptions) -> tuple[Floats, Sample]:
     """The given point, unless it is undefined on a bound or its slopes show no way to go."""
     problem = oracle.problem
     x = options.start(problem.x0, problem.lower, problem.upper)
-    x = oracle.nearby.leave_dead_start(x, oracle.rows)
+    x = oracle.rows.leave_dead_start(x, oracle.nearby)
     first = oracle.sample(x)
     if first.is_finite():
         look = SecondLook(oracle.nearby, oracle.precision)

@@ -4,10 +4,9 @@ import numpy as np
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
 
+from partita._bfgs import LEAST_SHARE, damped_bfgs
 from partita._typing import Floats
 
-# Powell's damping: one update lowers the curvature along its step to no less than this share.
-LEAST_GROWTH = 0.2
 # After a full step that met next to no curvature, the whole estimate shrinks, by at most this.
 # Linear pieces then reach their vertex in a few steps.
 GREATEST_SHRINKAGE = 0.01
@@ -35,22 +34,16 @@ class LearnedHessian:
         self.fresh = True
 
     def update(self, step: Floats, change: Floats, full: bool) -> None:
-        image = self.matrix @ step
-        modelled, measured = float(step @ image), float(step @ change)
+        modelled, measured = float(step @ self.matrix @ step), float(step @ change)
         if not modelled > 0:
             return
         size = float(np.linalg.norm(dtrsv(self.factor, change, lower=1)) / np.sqrt(modelled))
         scale = 1.0
-        if full and size < LEAST_GROWTH:
+        if full and size < LEAST_SHARE:
             scale = max(size, GREATEST_SHRINKAGE)
         elif self.fresh and measured > 0:
             scale = measured / modelled
-        image, modelled = scale * image, scale * modelled
-        if measured < LEAST_GROWTH * modelled:
-            share = (1 - LEAST_GROWTH) * modelled / (modelled - measured)
-            change, measured = share * change + (1 - share) * image, LEAST_GROWTH * modelled
-        matrix = scale * self.matrix + np.outer(change, change / measured)
-        matrix -= np.outer(image, image / modelled)
+        matrix = damped_bfgs(scale * self.matrix, step, change)
         if (factor := cholesky(matrix)) is not None:
             self.matrix, self.factor, self.fresh = matrix, factor, False
 

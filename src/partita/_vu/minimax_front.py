@@ -9,16 +9,16 @@ from numpy.typing import ArrayLike
 from partita._monitor import Monitor
 from partita._options import read_options, read_tolerance
 from partita._problem import make_bounds, make_constraints, make_point, move_inside
+from partita._problem.nearby import Nearby
+from partita._problem.second_look import SecondLook
 from partita._result import Result, Status
 from partita._typing import Floats, UserFunction
 from partita._vu.known import KnownIteration
 from partita._vu.known_problem import KnownProblem
 from partita._vu.minimax_result import make_minimax_result, record
-from partita._vu.nearby import Nearby
 from partita._vu.options import NonsmoothOptions
 from partita._vu.pieces import UserPieces
 from partita._vu.rows import OneSidedRows
-from partita._vu.second_look import SecondLook
 
 TOLERANCE = 1e-8
 # Central differences are good to about 1e-10 of a function's terms, which may be far larger than
@@ -92,7 +92,7 @@ def minimax(
     x = checked.start(point, lower, upper)
     rows = OneSidedRows(make_constraints(constraints, x, lower, upper), x.size)
     nearby = Nearby(x, lower, upper)
-    x = nearby.leave_dead_start(x, rows)
+    x = rows.leave_dead_start(x, nearby)
     pieces = UserPieces(fun, args, jac, hess, x, (lower, upper))
     exact = pieces.has_jacobian and rows.constraints.has_jacobian
     default = TOLERANCE if exact else TOLERANCE_WITH_DIFFERENCES

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from partita._problem.not_finite import describe_not_finite
+from partita._problem.second_look import Reading, SecondLook, wrong_derivative
 from partita._result import Result, Status, make_result
 from partita._typing import Floats
 from partita._vu.known import KnownIteration
 from partita._vu.local import Ridge
-from partita._vu.not_finite import describe_not_finite
 from partita._vu.options import feasibility_tolerance
 from partita._vu.pieces import UserPieces
-from partita._vu.second_look import Reading, SecondLook, wrong_derivative
 
 STALL_ADVICE = (
     "Check the derivatives with partita.check_derivatives, and that each piece is smooth: "

@@ -7,8 +7,8 @@ import numpy as np
 
 from partita._problem import Problem
 from partita._problem.differences import jacobian_within_bounds, one_by_one
+from partita._problem.nearby import Nearby
 from partita._typing import Floats
-from partita._vu.nearby import Nearby
 from partita._vu.rows import OneSidedRows
 
 # Differences across a kink mix two pieces, and a bundle method steers straight at kinks. So they

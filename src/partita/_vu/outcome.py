@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from partita._problem.not_finite import describe_not_finite
+from partita._problem.second_look import Reading, SecondLook, wrong_derivative
 from partita._result import Result, Status, make_result
 from partita._typing import Floats
-from partita._vu.not_finite import describe_not_finite
 from partita._vu.options import feasibility_tolerance
 from partita._vu.oracle import USUAL_ERROR, Oracle, Sample
-from partita._vu.second_look import Reading, SecondLook, wrong_derivative
 
 # Differences must fix the value to this share of its scale, unless `tol` or rounding is coarser.
 COARSEST_VALUE = 1e-3

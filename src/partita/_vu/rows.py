@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 
 from partita._problem import Constraints
+from partita._problem.nearby import Nearby
 from partita._typing import Floats
+
+# A start where a violated constraint has no slope is left by this share of the variables' sizes.
+ESCAPE = 0.1
+# No slope means that a move of the variables' size would mend less than this share.
+DEAD = 1e-6
 
 
 class OneSidedRows:
@@ -53,3 +59,11 @@ class OneSidedRows:
         signed = np.zeros(self.constraints.m)
         np.add.at(signed, self._source, self._signs * weights)
         return signed
+
+    def leave_dead_start(self, x: Floats, nearby: Nearby) -> Floats:
+        """At the centre of a sphere that it must reach, a method sees no way to go."""
+        values = self.values(x)
+        if not (values > 0).any() or not np.isfinite(values).all():
+            return x
+        reach = np.abs(self.jacobian(x, precise=False)) @ nearby.sizes(x)
+        return nearby.point(x, ESCAPE) if (reach < DEAD * values).any() else x

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partita._problem import Constraints
+from partita._problem.constraints import Constraints
+from partita._problem.nearby import Nearby
 from partita._typing import Floats, Mask
-from partita._vu.nearby import Nearby
 
 # A start is flat if a move of the variables' size would change f by this many roundings at most.
 FLAT = 1e3

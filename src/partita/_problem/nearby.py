@@ -6,14 +6,9 @@ import numpy as np
 
 from partita._problem.differences import typical_sizes
 from partita._typing import Floats
-from partita._vu.rows import OneSidedRows
 
 # A variable that starts within this factor of the largest is taken to be of the same kind.
 SAME_SIZE = 100
-# A start where a violated constraint has no slope is left by this share of the variables' sizes.
-ESCAPE = 0.1
-# No slope means that a move of the variables' size would mend less than this share.
-DEAD = 1e-6
 
 
 class Nearby:
@@ -43,11 +38,3 @@ class Nearby:
         way = self._start - x
         moved = x + way * share / max(float(np.abs(way / self.sizes(x)).max()), share)
         return np.clip(moved, self._lower, self._upper)
-
-    def leave_dead_start(self, x: Floats, rows: OneSidedRows) -> Floats:
-        """At the centre of a sphere that it must reach, a method sees no way to go."""
-        values = rows.values(x)
-        if not (values > 0).any() or not np.isfinite(values).all():
-            return x
-        reach = np.abs(rows.jacobian(x, precise=False)) @ self.sizes(x)
-        return self.point(x, ESCAPE) if (reach < DEAD * values).any() else x

@@ -4,17 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from partita._problem import Constraints
+from partita._problem.constraints import Constraints
 from partita._typing import Floats
 
 
 def describe_not_finite(
-    fun: Callable[[Floats], Floats | float], constraints: Constraints, x: Floats, at_start: bool
+    fun: Callable[[Floats], Floats | float],
+    constraints: Constraints,
+    x: Floats,
+    at_start: bool,
+    otherwise: str = "the objective's gradient",
 ) -> str:
     """x is a point where some value or derivative is known not to be finite."""
     where = "at the start" if at_start else "at every step from x"
     advice = "Declare the domain with bounds, or start elsewhere."
-    return f"It was {_culprit(fun, constraints, x)}, {where}. {advice}"
+    return f"It was {_culprit(fun, constraints, x) or otherwise}, {where}. {advice}"
 
 
 def _culprit(fun: Callable[[Floats], Floats | float], constraints: Constraints, x: Floats) -> str:
@@ -26,4 +30,4 @@ def _culprit(fun: Callable[[Floats], Floats | float], constraints: Constraints, 
     broken = np.flatnonzero(~np.isfinite(constraints.jacobian(x)).all(axis=1))
     if broken.size:
         return f"the Jacobian of {constraints.describe(broken)}"
-    return "the objective's gradient"
+    return ""

@@ -43,6 +43,10 @@ static inline void measure_residuals(ssle_run *run, run_scratch *scratch, lane_m
         violation = lane_max(residual, violation);
     }
     lagrangian_gradient(pack, net, lagrangian);
+    for (ptrdiff_t i = 0; shape->has_fixed && i < n; i++) {
+        assign(pack->fixed[i], &net[i], -lagrangian[i]);
+        assign(pack->fixed[i], &lagrangian[i], ZERO);
+    }
     lane optimality = ZERO;
     for (ptrdiff_t i = 0; i < n; i++)
         optimality = lane_max(lane_abs(lagrangian[i]), optimality);

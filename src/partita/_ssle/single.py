@@ -134,7 +134,7 @@ class SingleRun:
         nearby = Nearby(problem.start, problem.lower, problem.upper)
         look = SecondLook(nearby, objective.precision, problem.is_inside)
         at = Reading(x, answers.fun, gradient[None])
-        scale = max(abs(answers.fun.item()), np.abs(objective.first_gradient) @ nearby.sizes(x))
+        scale = np.maximum(np.abs(answers.fun), np.abs(objective.first_gradient) @ nearby.sizes(x))
         return bool(look.wrong_slopes(objective.value, objective.gradient, at, scale).any())
 
 

@@ -9,9 +9,11 @@ LEAST_SHARE = 0.2
 
 
 def damped_bfgs(matrix: Floats, step: Floats, change: Floats) -> Floats:
-    """The matrix after a `change` of the gradient over `step`, along which it must be positive."""
+    """The matrix after a `change` of the gradient over `step`."""
     image = matrix @ step
     modelled, seen = step @ image, step @ change
+    if not modelled > 0:  # Rounding has left the matrix singular along the step.
+        return matrix
     if seen < LEAST_SHARE * modelled:
         share = (1 - LEAST_SHARE) * modelled / (modelled - seen)
         change, seen = share * change + (1 - share) * image, LEAST_SHARE * modelled

@@ -80,7 +80,7 @@ def test_the_instruction_set_changes_no_bit(isa, monkeypatch):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_forked_child_can_solve(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "2")
     answer = wide_solve()

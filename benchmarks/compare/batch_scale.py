@@ -11,15 +11,16 @@ from benchmarks.report import Table, megabytes, timed
 
 def _measure(name: str) -> list[object]:
     workload = getattr(batches, name)(1_000_000)
-    small = workload.rows(slice(100_000))
-    around = [timed(small.solve, 1)[0] for _ in range(2)]
+    tenths = [workload.rows(slice(first, first + 100_000)) for first in range(0, 10**6, 100_000)]
+    # Every problem is timed both ways, and the tenths stand around the whole against drift.
+    small = [timed(tenth.solve, 1)[0] for tenth in tenths[:5]]
     before = megabytes("VmRSS")
     Path("/proc/self/clear_refs").write_text("5")  # Resets this process's peak.
     large, result = timed(workload.solve, 1)
     arrays = [value for value in result.values() if isinstance(value, np.ndarray)]
     kept = sum(array.nbytes for array in arrays + result.multipliers) / 1e6
     extra = megabytes("VmHWM") - before - kept
-    seconds = float(np.median(around + [timed(small.solve, 1)[0] for _ in range(2)]))
+    seconds = float(np.mean(small + [timed(tenth.solve, 1)[0] for tenth in tenths[5:]]))
     return [name, seconds, large, large / seconds, extra, f"{result.success.sum():,}"]
 
 

@@ -62,8 +62,10 @@ def _lapack_peer(blocks: Blocks) -> Callable[[], Any]:
     return solve
 
 
-def _nanoseconds(call: Callable[[], Any]) -> float:
-    return timed(call, _REPEATS)[0] / _BLOCKS * 1e9
+def _nanoseconds(calls: list[Callable[[], Any]]) -> list[float]:
+    """The calls take turns, so that a change in the machine's speed affects them all."""
+    seconds = [[timed(call)[0] for call in calls] for _ in range(_REPEATS)]
+    return list(np.median(seconds, axis=0) / _BLOCKS * 1e9)
 
 
 def run() -> list[Table]:
@@ -71,9 +73,10 @@ def run() -> list[Table]:
     with single_threaded_blas():
         for n in (2, 4, 8, 16, 32):
             blocks = random_blocks(_BLOCKS, n, n // 2)
-            lapack = _nanoseconds(_lapack_peer(blocks))
-            one = [_nanoseconds(blocks.system(isa=isa).solve) for isa in isas]
-            two = _nanoseconds(blocks.system(isa=isas[-1], threads=2).solve)
+            systems = [blocks.system(isa=isa) for isa in isas]
+            systems.append(blocks.system(isa=isas[-1], threads=2))
+            calls = [_lapack_peer(blocks), *(system.solve for system in systems)]
+            lapack, *one, two = _nanoseconds(calls)
             rows.append([n, lapack, *one, two, lapack / one[-1], one[0] / one[-1], one[-1] / two])
     header = ["n", "LAPACK", *(ISA_NAMES[isa] for isa in isas), "two threads"]
     header += ["LAPACK ÷ one thread", "gain from vectors", "gain from the second thread"]

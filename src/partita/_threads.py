@@ -4,7 +4,7 @@ import functools
 import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -14,6 +14,10 @@ from partita._options import check_count
 
 # libgomp aborts the process when it cannot start a thread, so absurd requests are capped.
 _MOST_THREADS = 256
+# From matrices with this many entries until this many variables, BLAS's threads gain little, and
+# the idle workers of NumPy, SciPy and OpenMP fight each other. With fewer entries the functions,
+# which may need those threads, are the main cost.
+_ENTRIES_THAT_WAKE_THREADS, _VARIABLES_THAT_USE_THEM = 128**2, 1500
 
 
 class _Process:
@@ -79,3 +83,9 @@ def single_threaded_blas() -> Iterator[None]:
             yield
     finally:
         lock.release()
+
+
+def blas_for_dense(n: int, rows: int) -> AbstractContextManager[None]:
+    """BLAS's threads as they suit one dense problem with n variables and a Jacobian of `rows`."""
+    fights = n < _VARIABLES_THAT_USE_THEM and n * max(n, rows) >= _ENTRIES_THAT_WAKE_THREADS
+    return single_threaded_blas() if fights else nullcontext()

@@ -1,6 +1,5 @@
 """One problem on the engine: its run, its records and its result."""
 
-from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,8 @@ from partita._result import NOT_SMOOTH, Result, Status, make_result
 from partita._ssle.engine import Answers, drive, make_batch
 from partita._ssle.options import DEFAULT_MAXITER, SsleOptions, tolerances
 from partita._ssle.single_evaluator import SingleEvaluator, single_inputs, single_settings
-from partita._threads import single_threaded_blas
+from partita._threads import blas_for_dense
 from partita._typing import Floats, UserFunction
-
-# At these sizes BLAS's threads gain little, and NumPy's and SciPy's idle workers fight each other.
-# Below them the functions, which may need those threads, are the main cost.
-_ONE_BLAS_THREAD = range(128, 1500)
 
 WIDENED = "The inequalities leave no interior, so they were widened by less than 1e-9."
 
@@ -47,7 +42,7 @@ class SingleRun:
         evaluator = SingleEvaluator(self._problem, self._settings)
         watched = self._monitor.active or self._options.time_limit is not None
         watch = self._watch if watched else None
-        with single_threaded_blas() if self._problem.n in _ONE_BLAS_THREAD else nullcontext():
+        with blas_for_dense(self._problem.n, self._problem.constraints.m):
             drive(self._batch, self._tile, evaluator, self._options.tol, watch)
         answers = self._answers
         status = Status(answers.status[0])

@@ -12,6 +12,7 @@ from partita._problem import make_bounds, make_constraints, make_point, move_ins
 from partita._problem.nearby import Nearby
 from partita._problem.second_look import SecondLook
 from partita._result import Result, Status
+from partita._threads import blas_for_dense
 from partita._typing import Floats, UserFunction
 from partita._vu.known import KnownIteration
 from partita._vu.known_problem import KnownProblem
@@ -103,10 +104,12 @@ def minimax(
         pieces, rows, lower, upper, pieces.has_hessian, precision, slope_precision
     )
     look = SecondLook(nearby, precision)
-    iteration = KnownIteration(problem, _start(problem, look, x), tol, checked.penalty)
     limit = 500 + 20 * x.size if checked.maxiter is None else checked.maxiter
-    status, nit = _iterate(iteration, pieces, monitor, limit)
-    return monitor.finish(make_minimax_result(iteration, pieces, look, status, nit, tol))
+    with blas_for_dense(x.size, pieces.values(x).size + rows.count):
+        iteration = KnownIteration(problem, _start(problem, look, x), tol, checked.penalty)
+        status, nit = _iterate(iteration, pieces, monitor, limit)
+        result = make_minimax_result(iteration, pieces, look, status, nit, tol)
+    return monitor.finish(result)
 
 
 def _start(problem: KnownProblem, look: SecondLook, x: Floats) -> Floats:

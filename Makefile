@@ -13,7 +13,7 @@ test: .venv-test/installed
 
 # The versions are the least that pyproject.toml allows.
 .venv-oldest/installed: EXTRA = test
-.venv-oldest/installed: BUILD_FLAGS = numpy==1.26.0 scipy==1.13.0 threadpoolctl==3.5.0
+.venv-oldest/installed: BUILD_FLAGS = numpy==1.26.0 scipy==1.13.1 threadpoolctl==3.5.0
 oldest: .venv-oldest/installed
 	.venv-oldest/bin/python -m pytest $(TESTS)
 

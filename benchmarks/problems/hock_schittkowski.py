@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, nnls
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, lsq_linear
 
 from benchmarks.problems.hock_schittkowski_optima import BEST_KNOWN
 from partita._typing import Floats
@@ -139,7 +139,7 @@ def kkt_residual(case: Case, x: Floats) -> float:
     matrix = matrix[:, matrix.any(axis=0)]
     if matrix.size:
         matrix /= np.linalg.norm(matrix, axis=0)
-        target -= matrix @ nnls(matrix, target, maxiter=100 * matrix.shape[1])[0]
+        target -= matrix @ lsq_linear(matrix, target, (0, np.inf), "bvls", tol=1e-15).x
     return float(np.abs(target).max() / max(1.0, np.abs(gradient).max()))
 
 

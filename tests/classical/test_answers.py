@@ -155,3 +155,17 @@ def test_a_larger_problem_with_many_active_bounds(method):
     level = scipy.optimize.brentq(lambda t: np.maximum(target - t, 0).sum() - 5, 0, 9)
     assert result.success
     assert_allclose(result.x, np.maximum(target - level, 0), atol=1e-6)
+
+
+def test_multipliers_are_found_where_scipys_nnls_fails(monkeypatch):
+    def singular(*_, **__):
+        failures.append(1)
+        raise np.linalg.LinAlgError
+
+    failures = []
+    monkeypatch.setattr("partita._classical.sides.nnls", singular)
+    above = {"type": "ineq", "fun": lambda x: x[0] + x[1] - 2}
+    result = pt.minimize(lambda x: x @ x, [3, 1], method="zoutendijk", constraints=[above] * 2)
+    assert failures
+    assert result.success
+    assert sum(result.multipliers) == pytest.approx(-2, abs=1e-5)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.optimize import nnls
+from scipy.optimize import lsq_linear, nnls
 
 from partita._problem import Problem
+from partita._problem.arrays import EPSILON
 from partita._typing import Floats
 
 # Lawson and Hanson's method rarely needs more than 3 steps per column.
@@ -90,8 +91,17 @@ class Sides:
         if not (lengths.any() and scale and np.isfinite(lengths).all()):
             return np.zeros(self.lower.size)
         lengths[lengths == 0] = 1.0
-        steps = NNLS_STEPS_PER_COLUMN * lengths.size
-        fitted = nnls(columns / lengths, target / scale, maxiter=steps)[0] * scale / lengths
+        fitted = _nonnegative_fit(columns / lengths, target / scale) * scale / lengths
         multipliers, opposed = np.split(fitted, [slack.size])
         multipliers[self.equality] -= opposed
         return self.net(multipliers)
+
+
+def _nonnegative_fit(columns: Floats, target: Floats) -> Floats:
+    """Before SciPy 1.15, the faster `nnls` can fail on dependent columns."""
+    try:
+        return np.asarray(
+            nnls(columns, target, maxiter=NNLS_STEPS_PER_COLUMN * columns.shape[1])[0]
+        )
+    except (np.linalg.LinAlgError, RuntimeError):
+        return np.asarray(lsq_linear(columns, target, (0, np.inf), "bvls", tol=EPSILON).x)

@@ -52,7 +52,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", default="chebyshev_fit.png")
     output = parser.parse_args().output
-    start = np.append(np.linalg.lstsq(BASIS, TARGET)[0], np.zeros(DEGREE))
+    start = np.append(np.linalg.lstsq(BASIS, TARGET, rcond=None)[0], np.zeros(DEGREE))
     no_pole = LinearConstraint(np.hstack([0 * BASIS, BASIS[:, 1:]]), lb=1e-3 - 1)
     best = pt.minimax(pieces, start, jac=True, constraints=no_pole)
     squares = least_squares(lambda x: errors(x)[0], start, lambda x: errors(x)[1]).x

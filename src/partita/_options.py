@@ -23,6 +23,7 @@ class Options:
     disp: bool = False
     history: bool = False
     warm_start: Mapping[str, Any] | None = None
+    tol: float | None = None  # As in SciPy, this overrides the argument of that name.
 
     def __post_init__(self) -> None:
         if self.maxiter is not None:
@@ -32,6 +33,7 @@ class Options:
         start = self.warm_start
         if start is not None and not (isinstance(start, Mapping) and "x" in start):
             raise TypeError(f"warm_start must be an earlier result, got {type(start).__name__}")
+        read_tolerance(self.tol, 0.0)
 
 
 _Options = TypeVar("_Options", bound=Options)

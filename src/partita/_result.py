@@ -62,6 +62,9 @@ class Status(IntEnum):
     NOT_FINITE = 7
 
 
+# A run that ends with one of these was cut short from outside, and might have gone on.
+CUT_SHORT = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
+
 MESSAGES = {
     Status.CONVERGED: "Converged: the residuals are within the tolerance.",
     Status.INFEASIBLE: "No feasible point was found.",

@@ -5,19 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from partita._options import Options, check_choice, read_tolerance
+from partita._options import Options, check_choice
 from partita._problem.arrays import real_array, require_callable, shown
 from partita._typing import Floats, UserFunction
 
 
 @dataclass(frozen=True)
 class ClassicalOptions(Options):
-    tol: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        read_tolerance(self.tol, 0.0)
-
     @property
     def path_field(self) -> str:
         """What the iteration table shows of the method's own record."""

@@ -61,12 +61,12 @@ class Constraints:
 
     def jacobian(self, x: Floats, precise: bool = False) -> Floats:
         """Return the dense (m, n) Jacobian; missing rows are differenced within the bounds."""
-        blocks = self._given_blocks(x) if self.has_jacobian else self._blocks(x, precise)
+        blocks = self._blocks(x, precise)
         if len(blocks) == 1 and type(blocks[0]) is np.ndarray:
             return blocks[0].copy()
         jacobian = np.empty((self.m, x.size))
         for block, (_, rows) in zip(blocks, self.parts, strict=True):
-            jacobian[rows] = block if type(block) is np.ndarray else dense(block)
+            jacobian[rows] = dense(block)
         return jacobian
 
     def sparse_jacobian(
@@ -125,8 +125,9 @@ class Constraints:
                 yield part.hessian(x, weights[rows])
 
     def _blocks(self, x: Floats, precise: bool) -> list[Matrix]:
-        given = iter(self._given_blocks(x))
-        estimated = iter(self._estimated_blocks(x, precise) if self._differenced else ())
+        if self.has_jacobian:
+            return self._given_blocks(x)
+        given, estimated = iter(self._given_blocks(x)), iter(self._estimated_blocks(x, precise))
         return [next(given if part.has_jacobian else estimated) for part, _ in self.parts]
 
     def _given_blocks(self, x: Floats) -> list[Matrix]:

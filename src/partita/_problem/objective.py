@@ -81,6 +81,10 @@ class Objective:
         self._gradients: Memory[Floats] = Memory(2 * n)
         self._hessians: Memory[Floats] = Memory(n * n)
 
+    def counts(self) -> dict[str, int]:
+        """Return the calls so far, as fields of a result."""
+        return {"nfev": self.nfev, "njev": self.njev, "nhev": self.nhev}
+
     def value(self, x: Floats) -> float:
         """Return f(x)."""
         key = x.tobytes()

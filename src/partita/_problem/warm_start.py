@@ -10,9 +10,14 @@ from partita._typing import Floats
 
 
 def warm_point(earlier: Mapping[str, Any], shape: tuple[int, ...]) -> Floats:
-    point = _shaped(earlier["x"], shape, "x")
-    require_finite(point, "warm_start.x")
-    return point
+    return warm_array(earlier["x"], shape, "x")
+
+
+def warm_array(value: Any, shape: tuple[int, ...], field: str) -> Floats:
+    """A field of the earlier result that must be finite."""
+    array = _shaped(value, shape, field)
+    require_finite(array, f"warm_start.{field}")
+    return array
 
 
 def warm_multipliers(

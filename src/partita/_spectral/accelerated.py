@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from partita._core.spectral import CONE
-from partita._options import check_number
+from partita._options import Options, check_number
 from partita._problem.arrays import EPSILON
 from partita._result import Status
 from partita._spectral.bracket import ROUNDING, Bracket
@@ -13,7 +13,7 @@ from partita._spectral.equations import inner, norm
 from partita._spectral.interior import repair
 from partita._spectral.opening import Start, open_bracket
 from partita._spectral.proximal import ProximalStep
-from partita._spectral.run import Outcome, Progress, Run, RunOptions
+from partita._spectral.run import Outcome, Progress, Run
 from partita._typing import Floats
 
 # A gap of 1e-3 takes some hundreds of iterations, and each further digit several times as many.
@@ -31,7 +31,7 @@ _MOST_NEWTON_STEPS = 50
 
 
 @dataclass(frozen=True)
-class AcceleratedOptions(RunOptions):
+class AcceleratedOptions(Options):
     epsilon: float | None = None
 
     def __post_init__(self) -> None:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from partita._options import read_options
-from partita._result import Result, Status
+from partita._options import Options, read_options
+from partita._result import CUT_SHORT, Result, Status
 from partita._spectral.bracket import ROUNDING, Bound, Bracket
 from partita._spectral.equations import Equations, norm, normalised
 from partita._spectral.layout import Layout
@@ -21,12 +21,11 @@ from partita._spectral.matrices import Matrices, read_data, read_start, read_vec
 from partita._spectral.newton import solve_by_newton
 from partita._spectral.opening import Start
 from partita._spectral.polyhedron import Polyhedron
-from partita._spectral.run import DEFAULT_TOLERANCE, Outcome, Run, RunOptions
+from partita._spectral.run import DEFAULT_TOLERANCE, Outcome, Run
 from partita._typing import Floats, UserFunction
 
 # An objective this many times below the data's size has lost every digit of the data.
 _BOTTOMLESS = 1e13
-_CUT_SHORT = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
 
 
 def minimize_affine_max_eigenvalue(
@@ -77,7 +76,7 @@ def minimize_affine_max_eigenvalue(
     >>> result.success, round(result.fun, 5), result.x.round(2)
     (True, 3.0, array([-1.]))
     """
-    run = Run(tol, callback, read_options(RunOptions, options))
+    run = Run(tol, callback, read_options(Options, options))
     constant, matrices = read_data(C, F, as_equations=False)
     if matrices.count == 0:
         raise ValueError("F must hold at least one matrix, got none")
@@ -90,7 +89,7 @@ def minimize_affine_max_eigenvalue(
         later, later_fields = _solve(problem, run)
         if outcome[0] == Status.UNBOUNDED or later_fields["gap"] < fields["gap"]:
             outcome, fields = later, later_fields
-        elif later[0] in _CUT_SHORT:
+        elif later[0] in CUT_SHORT:
             outcome = later[0], outcome[1]
     return run.finish(outcome, fields)
 

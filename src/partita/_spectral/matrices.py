@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from partita._problem.arrays import real_array, require_finite
+from partita._problem.warm_start import warm_array
 from partita._typing import Floats, Indices, Mask
 
 # Products such as A @ B @ A.T are symmetric only up to rounding, relative to their largest entry.
@@ -79,11 +80,8 @@ def read_start(
     """The symmetric matrix and the vector of a warm start. A missing one is zero."""
     parts = []
     for field, shape in ((matrix_field, (order, order)), (vector_field, (count,))):
-        name, given = f"warm_start.{field}", result.get(field, np.zeros(shape))
-        part = real_array(given.toarray() if hasattr(given, "toarray") else given, name)
-        if part.shape != shape:
-            raise ValueError(f"{name} must have shape {shape}, got shape {part.shape}")
-        require_finite(part, name)
+        given = result.get(field, np.zeros(shape))
+        part = warm_array(given.toarray() if hasattr(given, "toarray") else given, shape, field)
         parts.append((part + part.T) / 2)
     return parts[0], parts[1]
 

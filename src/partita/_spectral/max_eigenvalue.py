@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from partita._options import check_choice, read_options
+from partita._options import Options, check_choice, read_options
 from partita._result import Result
 from partita._spectral.accelerated import AcceleratedOptions, solve_by_acceleration
 from partita._spectral.bracket import Bracket
@@ -12,7 +12,7 @@ from partita._spectral.largest import LargestEigenvalue
 from partita._spectral.layout import Layout
 from partita._spectral.matrices import read_matrices, read_vector
 from partita._spectral.newton import solve_by_newton
-from partita._spectral.run import DEFAULT_TOLERANCE, Run, RunOptions
+from partita._spectral.run import DEFAULT_TOLERANCE, Run
 from partita._typing import UserFunction
 
 _SMOOTHING_METHODS = ("riapg", "aiapg")
@@ -69,7 +69,7 @@ def minimize_max_eigenvalue(
     method = method.lower() if isinstance(method, str) else method
     check_choice("method", method, ("auto", "newton", *_SMOOTHING_METHODS))
     settings = read_options(
-        AcceleratedOptions if method in _SMOOTHING_METHODS else RunOptions, options
+        AcceleratedOptions if method in _SMOOTHING_METHODS else Options, options
     )
     run = Run(tol, callback, settings)
     matrices = read_matrices(F, as_equations=True)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 from partita._monitor import Monitor
@@ -14,13 +13,6 @@ DEFAULT_TOLERANCE = 1e-6
 _COLUMNS = ("nit", "nfev", "lower_bound", "upper_bound", "gap", "constr_violation")
 
 Outcome = tuple[Status, str]
-
-
-@dataclass(frozen=True)
-class RunOptions(Options):
-    """As in SciPy, a `tol` among the options overrides the argument."""
-
-    tol: float | None = None
 
 
 class Progress:
@@ -41,7 +33,7 @@ class Progress:
 class Run:
     """`nfev` counts the eigendecompositions that the method asked for."""
 
-    def __init__(self, tol: Any, callback: UserFunction | None, options: RunOptions) -> None:
+    def __init__(self, tol: Any, callback: UserFunction | None, options: Options) -> None:
         self.tol = read_tolerance(options.tol, read_tolerance(tol, DEFAULT_TOLERANCE))
         self.options = options
         self._monitor = Monitor(options, callback, _COLUMNS)

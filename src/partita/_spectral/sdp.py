@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from partita._options import check_number, read_options
+from partita._options import Options, check_number, read_options
 from partita._result import Result
 from partita._spectral.bracket import Bracket
 from partita._spectral.equations import Equations
@@ -13,7 +13,7 @@ from partita._spectral.low_rank import fixes_only_the_diagonal, solve_in_low_ran
 from partita._spectral.matrices import Matrices, read_data, read_vector
 from partita._spectral.newton import solve_by_newton
 from partita._spectral.program import Program, fixed_trace
-from partita._spectral.run import DEFAULT_TOLERANCE, Run, RunOptions
+from partita._spectral.run import DEFAULT_TOLERANCE, Run
 from partita._spectral.sdpa import SemidefiniteProgram
 from partita._typing import Floats, UserFunction
 
@@ -68,7 +68,7 @@ def solve_sdp(
     >>> result.success, round(result.fun, 4)
     (True, 2.25)
     """
-    run = Run(tol, callback, read_options(RunOptions, options))
+    run = Run(tol, callback, read_options(Options, options))
     limit = None if trace_bound is None else check_number("trace_bound", trace_bound)
     C, F, b = _read_program(problem)
     layout = Layout(C, F)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from partita._options import Options, check_choice, check_number, read_options, read_tolerance
+from partita._options import Options, check_choice, check_number, read_options
 from partita._problem.arrays import EPSILON
 
 DEFAULT_TOLERANCE = 1e-7
@@ -38,12 +38,10 @@ _SCIPY_INTERNALS = frozenset(
 @dataclass(frozen=True)
 class SsleOptions(Options):
     variant: str = "default"
-    tol: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("variant", self.variant, ("default", "published"))
-        read_tolerance(self.tol, DEFAULT_TOLERANCE)
 
     @property
     def iteration_limit(self) -> int:

@@ -83,9 +83,7 @@ class SingleRun:
             "x": answers.x[0].copy(),
             "fun": answers.fun.item(),
             "nit": answers.nit.item(),
-            "nfev": objective.nfev,
-            "njev": objective.njev,
-            "nhev": objective.nhev,
+            **objective.counts(),
             "constr_violation": answers.constr_violation.item(),
             "optimality": answers.optimality.item(),
         }

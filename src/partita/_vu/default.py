@@ -44,7 +44,7 @@ def run_default(
         nit += 1
         trial = solver.propose()
         if monitor.active:
-            status = monitor.report(**_record(solver), nit=nit, **oracle.counts())
+            status = monitor.report(**_record(solver), nit=nit, **oracle.objective.counts())
         elif monitor.out_of_time():
             status = Status.TIME_LIMIT
     if isinstance(trial, int) and status is not Status.STOPPED:

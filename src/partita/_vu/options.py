@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from partita._options import Options, check_choice, check_count, check_number, read_tolerance
+from partita._options import Options, check_choice, check_count, check_number
 from partita._problem.warm_start import warm_point
 from partita._typing import Floats
 
@@ -24,11 +24,9 @@ class NonsmoothOptions(Options):
     """What `vu` and `minimax` share."""
 
     penalty: float | None = None
-    tol: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        read_tolerance(self.tol, 0.0)
         if self.penalty is not None:
             object.__setattr__(self, "penalty", check_number("penalty", self.penalty))
 

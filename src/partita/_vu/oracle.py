@@ -61,10 +61,6 @@ class Oracle:
     def precision(self) -> float:
         return max(self.objective.precision, self.problem.constraints.precision)
 
-    def counts(self) -> dict[str, int]:
-        objective = self.objective
-        return {"nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
-
     def sample(self, x: Floats) -> Sample:
         """Derivatives are asked for only where the values are finite."""
         rows = self.rows.values(x)

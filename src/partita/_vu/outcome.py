@@ -49,7 +49,7 @@ def make_vu_result(outcome: Outcome, oracle: Oracle, first: Sample, tol: float) 
         fun=outcome.fun,
         jac=outcome.jac,
         nit=outcome.nit,
-        **oracle.counts(),
+        **oracle.objective.counts(),
         optimality=float(np.abs(outcome.residual).max()),
         **oracle.rows.fields(outcome.x, outcome.row_weights),
         bound_multipliers=outcome.bound_multipliers,

@@ -86,7 +86,7 @@ def _record(method: Published, oracle: Oracle, nit: int) -> dict[str, object]:
         "x": p.x,
         "fun": p.value - method.penalty * violation,
         "nit": nit,
-        **oracle.counts(),
+        **oracle.objective.counts(),
         "constr_violation": violation,
         "optimality": float(np.abs(method.hull.s).max()),
         "mu": method.mu,

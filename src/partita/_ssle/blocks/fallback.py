@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from partita._monitor import Monitor
 from partita._problem import Problem
-from partita._result import Result, Status, make_result
+from partita._result import CUT_SHORT, Result, Status, make_result
 from partita._ssle.options import DEFAULT_MAXITER, DEFAULT_TOLERANCE, SingleOptions
 from partita._ssle.single import SingleRun
 
@@ -16,8 +16,6 @@ _ITERATIONS_PER_VARIABLE = 10
 # Of a given maxiter, blocks get this share. But a dense model is no better until it has seen a
 # good part of the directions, so they also get this many iterations per variable.
 _SHARE_OF_MAXITER, _LEAST_PER_VARIABLE = 1 / 3, 1 / 4
-
-_LIMITS = (Status.ITERATION_LIMIT, Status.TIME_LIMIT, Status.STOPPED)
 
 
 def patience(n: int, maxiter: int | None) -> int:
@@ -59,7 +57,7 @@ def solve_densely(
             problem, rest = replace(problem, start=failed.x), replace(rest, warm_start=failed)
     result = SingleRun(problem, rest, relay if monitor.active else None).solve()
     result.nit += nit
-    if failed is None or result.status not in _LIMITS or not _is_better(failed, result):
+    if failed is None or result.status not in CUT_SHORT or not _is_better(failed, result):
         return result
     counts = {name: result[name] for name in ("nit", "nfev", "njev", "nhev")}
     return Result({**failed, **make_result(result.status, **counts)})

@@ -85,8 +85,7 @@ class ScatteredModel(Model):
 
     @property
     def counts(self) -> dict[str, int]:
-        objective = self._problem.objective
-        return {"nfev": objective.nfev, "njev": objective.njev, "nhev": objective.nhev}
+        return self._problem.objective.counts()
 
     def count_differences(self) -> None:
         self._problem.objective.njev += 1
